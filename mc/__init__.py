@@ -1,0 +1,20 @@
+"""Monte Carlo for pair rules, in numpy alone.
+
+One step picks an ordered pair of two different agents and advances time by 1/N. This package sees
+only a rule's transition table, never a derived formula, so it can judge the formulas.
+"""
+
+from mc.ensemble import consensus_times, trajectories
+from mc.inputs import InputError, SolverError
+from mc.results import ConsensusTimes, Trajectories
+from mc.table import Rule
+
+__all__ = [
+    "ConsensusTimes",
+    "InputError",
+    "Rule",
+    "SolverError",
+    "Trajectories",
+    "consensus_times",
+    "trajectories",
+]

@@ -1,0 +1,96 @@
+"""What a simulation returns."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class ConsensusTimes:
+    """Independent runs, each until no transition can change its counts.
+
+    Unfinished runs have NaN for a time and are left out of `mean`, `se` and `sd`, which then
+    describe the faster runs only. A statistic with too few runs behind it is NaN.
+    """
+
+    #: The time at which each run came to rest.
+    times: np.ndarray = field(repr=False)
+    #: The time at which all its agents first shared a sign; NaN if they never did.
+    one_sided_times: np.ndarray = field(repr=False)
+    #: The position in `states` of the state that took every agent, or −1.
+    winners: np.ndarray = field(repr=False)
+    states: tuple[int | str, ...]
+    N: int
+    #: "exact", or "leap", which is an approximation.
+    method: str
+    seed: int
+
+    @property
+    def runs(self) -> int:
+        return len(self.times)
+
+    @property
+    def unfinished(self) -> int:
+        """How many runs `max_time` cut off."""
+        return int(np.isnan(self.times).sum())
+
+    @property
+    def mean(self) -> float:
+        """The mean consensus time τ."""
+        return _summary(self.times)[0]
+
+    @property
+    def sd(self) -> float:
+        """The spread of the time between runs."""
+        return _summary(self.times)[1]
+
+    @property
+    def se(self) -> float:
+        """The standard error of `mean`."""
+        return _summary(self.times)[2]
+
+    @property
+    def tau1(self) -> float:
+        """The mean time until all agents share a sign, over the runs that got there."""
+        return _summary(self.one_sided_times)[0]
+
+    @property
+    def tau1_se(self) -> float:
+        """The standard error of `tau1`."""
+        return _summary(self.one_sided_times)[2]
+
+    @property
+    def wins(self) -> dict[str, float]:
+        """The share of the finished runs that each state won; "other" for any other ending."""
+        finished = self.winners[~np.isnan(self.times)]
+        shares = np.bincount(finished + 1, minlength=len(self.states) + 1) / max(len(finished), 1)
+        names = [*map(str, self.states), "other"]
+        return dict(zip(names, np.roll(shares, -1).tolist(), strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectories:
+    """The counts of independent runs at the requested times."""
+
+    t: np.ndarray
+    #: Indexed by run, time and state.
+    counts: np.ndarray = field(repr=False)
+    states: tuple[int | str, ...]
+    N: int
+    #: "exact", or "leap", which is an approximation.
+    method: str
+    seed: int
+
+    @property
+    def x(self) -> np.ndarray:
+        """Densities, indexed by run, time and state."""
+        return self.counts / self.N
+
+
+def _summary(times: np.ndarray) -> tuple[float, float, float]:
+    known = times[~np.isnan(times)]
+    if len(known) < 2:
+        return float(known[0]) if len(known) else math.nan, math.nan, math.nan
+    sd = float(known.std(ddof=1))
+    return float(known.mean()), sd, sd / math.sqrt(len(known))

@@ -1,0 +1,50 @@
+"""Every limit on what the toolkit accepts, each far above ordinary use."""
+
+from mc.limits import AGENTS as SIMULATED_AGENTS
+from mc.limits import RECORDED_VALUES, RUNS, WORKERS
+
+__all__ = ["DESCRIPTIONS"]
+
+M = 300
+STATES = 2 * M
+M_FOR_F = 10**5
+AGENTS_FOR_F = 10**10_000
+DIGITS = 10_000
+AGENTS = 10**100
+CONFIGURATIONS = 2 * 10**6
+CONFIGURATION_MOVES = 10**9
+RATIONAL_CONFIGURATIONS = 500
+SYMBOLIC_CONFIGURATIONS = 60
+OUTPUT_ROWS = 10**6
+SWEEP_POINTS = 10**5
+RULE_BYTES = 10**7
+SURVEY_BYTES = 10**8
+EXPRESSION_DEPTH = 50
+EXPRESSION_LENGTH = 20_000
+NUMBER_DIGITS = 10_001
+SMALLEST_PROBABILITY = 1e-100
+
+DESCRIPTIONS = {
+    "M in a model": M,
+    "states of a rule": STATES,
+    "M in `f`": M_FOR_F,
+    "N in `f`": AGENTS_FOR_F,
+    "digits of `f`": DIGITS,
+    "N in `predict` and the rate equations": AGENTS,
+    "N in a simulation": SIMULATED_AGENTS,
+    "runs": RUNS,
+    "workers": WORKERS,
+    "runs × times × states in one set of trajectories": RECORDED_VALUES,
+    "configurations in `exact`": CONFIGURATIONS,
+    "configurations × moves in `exact`": CONFIGURATION_MOVES,
+    "configurations in `exact --rational`": RATIONAL_CONFIGURATIONS,
+    "configurations with symbolic parameters": SYMBOLIC_CONFIGURATIONS,
+    "rows of a trajectory": OUTPUT_ROWS,
+    "points of a sweep": SWEEP_POINTS,
+    "bytes in a rule file": RULE_BYTES,
+    "bytes in a survey file": SURVEY_BYTES,
+    "nesting depth of an expression": EXPRESSION_DEPTH,
+    "characters in an expression": EXPRESSION_LENGTH,
+    "digits in a typed number, written out": NUMBER_DIGITS,
+    "1 / (smallest probability above 0) in numerical work": round(1 / SMALLEST_PROBABILITY),
+}

@@ -1,0 +1,1 @@
+"""Pair rules, the M-model, and the files that users describe them with."""
