@@ -7,7 +7,7 @@ __all__ = ["DESCRIPTIONS"]
 
 M = 300
 STATES = 2 * M
-M_FOR_F = 10**5
+M_FOR_F = 10**4
 AGENTS_FOR_F = 10**10_000
 DIGITS = 10_000
 AGENTS = 10**100

@@ -1,0 +1,1 @@
+"""Numbers from the derived formulas, by scipy and mpmath."""

@@ -1,0 +1,106 @@
+"""A rule's drift, Jacobian and noise as functions of the densities."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from theory.model.law import Law
+from theory.model.rule import PairRule
+from theory.numeric.gateway import compiled
+from theory.symbolic import rates
+from theory.symbolic.notation import SIGMA, density_symbols
+
+
+@lru_cache(maxsize=32)
+def _functions(law: Law) -> tuple[Callable[..., list[Any]], Callable[..., list[Any]], np.ndarray]:
+    arguments = (*density_symbols(law), *SIGMA, *law.parameters)
+    derivatives = rates.partial_derivatives(law)
+    cells = np.array(list(derivatives), dtype=np.intp).reshape(-1, 2).T
+    return compiled(arguments, rates.drift(law)), compiled(arguments, derivatives.values()), cells
+
+
+@lru_cache(maxsize=32)
+def _reactions(law: Law) -> tuple[np.ndarray, sparse.csr_array]:
+    """The four states of each reaction, and its jump."""
+    states = np.array([reaction[:4] for reaction in law.reactions], dtype=np.intp).reshape(-1, 4)
+    count = len(states)
+    cells = (np.arange(count).repeat(4), states.ravel())
+    return states, sparse.csr_array((np.tile([-1.0, -1, 1, 1], count), cells), (count, len(law.states)))
+
+
+def side_matrix(law: Law) -> np.ndarray:
+    """∂σ±/∂x, with rows of zeros if the states have no sign."""
+    matrix = np.zeros((2, len(law.states)))
+    for row, side in zip(matrix, law.sides or (), strict=False):
+        row[side] = 1
+    return matrix
+
+
+class Field:
+    """The derived equations of one rule, at its parameter values."""
+
+    def __init__(self, rule: PairRule) -> None:
+        rule.require_numbers()
+        self.rule, self.size = rule, len(rule.states)
+        # A parameter can lack a value here only if no probability depends on it.
+        self.parameters = [float(rule.values.get(symbol, 1)) for symbol in rule.law.parameters]
+        self.sides = side_matrix(rule.law)
+        self.reactants, self.jumps = _reactions(rule.law)
+        distinct = {reaction.probability for reaction in rule.law.reactions}
+        number = {chance: float(chance.xreplace(rule.values)) for chance in distinct}
+        self.weights = np.array([number[reaction.probability] for reaction in rule.law.reactions])
+
+    @cached_property
+    def _derived(self) -> tuple[Callable[..., list[Any]], Callable[..., list[Any]], np.ndarray]:
+        return _functions(self.rule.law)
+
+    def _arguments(self, x: np.ndarray) -> list[float]:
+        return x.tolist() + self.sides.dot(x).tolist() + self.parameters
+
+    def drift(self, x: np.ndarray) -> np.ndarray:
+        return np.array(self._derived[0](*self._arguments(x)), dtype=float)
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        _, derivatives, (rows, columns) = self._derived
+        partial = np.zeros((self.size, self.size + 2))
+        partial[rows, columns] = derivatives(*self._arguments(x))
+        return partial[:, :-2] + partial[:, -2:].dot(self.sides)
+
+    def reaction_rates(self, x: np.ndarray) -> np.ndarray:
+        return self.weights * x[..., self.reactants[:, 0]] * x[..., self.reactants[:, 1]]
+
+    def noise(self, x: np.ndarray) -> np.ndarray:
+        """The noise matrix, multiplied out here from its factors; it has too many terms to compile."""
+        return (self.jumps.T @ self.jumps.multiply(self.reaction_rates(x)[:, None])).toarray()
+
+    def noise_along(self, x: np.ndarray, covectors: np.ndarray) -> np.ndarray:
+        """gᵀ D(x) g for each row of x and g."""
+        return (self.reaction_rates(x) * (self.jumps @ covectors.T).T ** 2).sum(axis=1)
+
+    @cached_property
+    def pace(self) -> float:
+        """The largest rate in the rule: the scale against which others are small."""
+        return float(self.weights.max(initial=0)) or 1.0
+
+    @cached_property
+    def mirror(self) -> np.ndarray | None:
+        """A swap of states that leaves the rule as it is, such as k ↔ −k, if one is found."""
+        states, identity = self.rule.states, np.arange(self.size)
+        candidates = [identity[::-1]]
+        if all(isinstance(state, int) and -state in states for state in states):
+            candidates.insert(0, np.array([states.index(-int(state)) for state in states]))
+        for pair in combinations(range(self.size), 2) if self.size <= 12 else ():
+            candidates.append(identity.copy())
+            candidates[-1][list(pair)] = pair[::-1]
+
+        def table(swap: np.ndarray) -> np.ndarray:
+            moves = np.sort(swap[self.reactants].reshape(-1, 2, 2)).reshape(-1, 4)
+            rows = np.column_stack([moves, self.weights])[self.weights > 0]
+            return rows[np.lexsort(rows.T)]
+
+        original = table(identity)
+        return next((swap for swap in candidates if np.array_equal(table(swap), original)), None)

@@ -1,0 +1,1 @@
+"""The consensus time from the derived equations, with no fitted number."""

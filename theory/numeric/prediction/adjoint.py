@@ -1,0 +1,60 @@
+"""How the noise along a trajectory moves one quantity at its end.
+
+The linear-noise covariance obeys Ċ = JC + CJᵀ + D. Only one variance gᵀCg is needed, so the
+covector g is carried backward, ġ = −Jᵀg, and the variance is the integral of gᵀDg. That takes S
+equations in place of S².
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mc.start import Start
+from theory.numeric import ode
+from theory.numeric.field import Field
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    #: The gradient of the quantity with respect to the initial densities.
+    gradient: np.ndarray
+    #: Densities along the way, and N times the variance that the noise adds around each.
+    x: np.ndarray
+    added: np.ndarray
+
+    def from_start(self, start: Start) -> float:
+        """N times the variance that the start itself causes."""
+        return float(self.gradient.var()) if start.counts is None else 0.0
+
+
+def sensitivity(field: Field, path: Any, end: float, covector: np.ndarray, scale: float) -> Sensitivity:
+    """For the quantity covector·x(end) on a dense solution. `scale` is a typical size of g."""
+    if end == 0:
+        return Sensitivity(covector, np.empty((0, field.size)), np.empty(0))
+
+    def transposed(back: float, _: np.ndarray) -> np.ndarray:
+        return field.jacobian(path(end - back)).T
+
+    backward = ode.solve(
+        lambda back, g: transposed(back, g).dot(g),
+        transposed,
+        (0, end),
+        covector,
+        dense_output=True,
+        rtol=1e-6,
+        atol=1e-6 * scale,
+    )
+    # Two-point Gauss rule between the solvers' own steps, which know where things change.
+    edges = np.union1d(_thinned(path.ts[path.ts < end]), end - _thinned(backward.t))
+    edges = np.union1d(edges, [0, end])
+    widths = np.diff(edges)
+    times = (edges[:-1, None] + widths[:, None] * (0.5 + np.array([-1, 1]) / 12**0.5)).ravel()
+    x, g = np.maximum(path(times).T, 0), backward.sol(end - times).T
+    pieces = np.array_split(np.arange(len(times)), 1 + len(times) * len(field.weights) // 10**6)
+    noise = np.concatenate([field.noise_along(x[piece], g[piece]) for piece in pieces])
+    return Sensitivity(backward.y[:, -1], x, noise * widths.repeat(2) / 2)
+
+
+def _thinned(times: np.ndarray) -> np.ndarray:
+    return times[:: 1 + len(times) // 100]

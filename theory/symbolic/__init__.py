@@ -1,0 +1,1 @@
+"""Everything that sympy derives from a pair rule."""

@@ -1,0 +1,44 @@
+"""The noise matrix, and the quantities that no reaction changes."""
+
+from collections import defaultdict
+
+import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+
+from theory.model.rule import PairRule
+from theory.symbolic.notation import density_symbols
+
+
+def noise_matrix(rule: PairRule) -> sp.ImmutableMatrix:
+    """D = Σ rate × jump ⊗ jump over the reactions. Densities gain covariance at the rate D/N.
+
+    >>> from theory import MModel
+    >>> noise_matrix(MModel(M=1))[0, 0]
+    2*x[-1]*x[1]*q
+    """
+    x, terms = density_symbols(rule.law), defaultdict(list)
+    for reaction in rule.law.reactions:
+        rate = reaction.probability.xreplace(rule.given) * x[reaction.first] * x[reaction.second]
+        jump = reaction.jump
+        multiples = {n: n * rate for n in {a * b for a in jump.values() for b in jump.values()}}
+        for row, a in jump.items():
+            for column, b in jump.items():
+                if row <= column:
+                    terms[row, column].append(multiples[a * b])
+    upper = {cell: sp.Add(*parts) for cell, parts in terms.items()}
+    return sp.ImmutableMatrix(len(x), len(x), lambda a, b: upper.get((min(a, b), max(a, b)), 0))
+
+
+def conserved_quantities(rule: PairRule) -> list[sp.Expr]:
+    """Combinations of densities, besides their total, that every reaction leaves unchanged."""
+    x, values = density_symbols(rule.law), rule.values
+    possible = {c: c.xreplace(values) != 0 for c in {r.probability for r in rule.law.reactions}}
+    # Any such combination, less a multiple of the total, has no first density in it.
+    gram = [[0] * len(x) for _ in x]
+    gram[0][0] = 1
+    for jump in (r.jump for r in rule.law.reactions if possible[r.probability]):
+        for row, a in jump.items():
+            for column, b in jump.items():
+                gram[row][column] += a * b
+    basis = DomainMatrix.from_list(gram, sp.ZZ).to_field().nullspace().to_Matrix()
+    return [combination.primitive()[1] for combination in basis * sp.Matrix(x)]

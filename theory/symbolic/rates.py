@@ -1,0 +1,114 @@
+"""The rate equations and their Jacobian, for N → ∞."""
+
+from collections import Counter, defaultdict
+from functools import lru_cache
+
+import sympy as sp
+
+from theory.model.law import Law, total
+from theory.model.rule import PairRule
+from theory.symbolic.notation import SIGMA, Equations, by_state, density_symbols, equations
+
+
+@lru_cache(maxsize=32)
+def hop_rates(law: Law) -> dict[tuple[int, int], dict[sp.Symbol, sp.Expr]]:
+    """The rate at which one agent goes from state a to b, as {partner's density: coefficient}.
+
+    In one unit of time an agent is picked first once and second once, on average.
+    """
+    parts: dict[tuple[int, int], dict[int, list[sp.Expr]]] = defaultdict(lambda: defaultdict(list))
+    for a, b, new_a, new_b, probability in law.moves:
+        if new_a != a:
+            parts[a, new_a][b].append(probability)
+        if new_b != b:
+            parts[b, new_b][a].append(probability)
+    return {
+        hop: _by_side(law, {partner: total(terms) for partner, terms in partners.items()})
+        for hop, partners in parts.items()
+    }
+
+
+def _by_side(law: Law, coefficients: dict[int, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    """Write partners as σ± where a whole side takes part, plus what differs within the side."""
+    x, grouped = density_symbols(law), {}
+    for sigma, side in zip(SIGMA, law.sides or (), strict=False):
+        if len(side) > 1 and all(state in coefficients for state in side):
+            outermost_first = sorted(side, key=lambda state: -abs(int(law.states[state])))
+            grouped[sigma] = Counter(coefficients[k] for k in outermost_first).most_common(1)[0][0]
+            for state in side:
+                if (own := coefficients.pop(state)) != grouped[sigma]:
+                    grouped[x[state]] = own - grouped[sigma]
+    return grouped | {x[state]: coefficient for state, coefficient in coefficients.items()}
+
+
+@lru_cache(maxsize=32)
+def drift(law: Law) -> tuple[sp.Expr, ...]:
+    """The rate of change of each density: hops in minus hops out, grouped by σ±."""
+    x = density_symbols(law)
+    terms: list[dict[sp.Expr, list[sp.Expr]]] = [defaultdict(list) for _ in x]
+    for (source, target), partners in hop_rates(law).items():
+        for partner, coefficient in partners.items():
+            group = partner if partner in SIGMA else sp.S.One
+            flux = coefficient * x[source] * partner / group
+            terms[source][group].append(-flux)
+            terms[target][group].append(flux)
+    return tuple(
+        sp.Add(*(_grouped(group, sp.Add(*fluxes)) for group, fluxes in groups.items()))
+        for groups in terms
+    )
+
+
+def _grouped(sigma: sp.Expr, fluxes: sp.Expr) -> sp.Expr:
+    return fluxes if sigma == 1 else sp.Mul(sigma, *sp.Mul.make_args(sp.factor_terms(fluxes)))
+
+
+def side_totals(law: Law) -> dict[sp.Symbol, sp.Expr]:
+    """σ± as sums of densities; empty for states without a sign."""
+    x = density_symbols(law)
+    sides = zip(SIGMA, law.sides or (), strict=False)
+    return {sigma: sp.Add(*(x[state] for state in side)) for sigma, side in sides}
+
+
+@lru_cache(maxsize=32)
+def partial_derivatives(law: Law) -> dict[tuple[int, int], sp.Expr]:
+    """The drift's non-zero derivatives. Columns run over the densities and then σ₋ and σ₊.
+
+    Holding σ± apart keeps this sparse; the chain rule puts the Jacobian together.
+    """
+    column = {symbol: index for index, symbol in enumerate((*density_symbols(law), *SIGMA))}
+    return {
+        (row, column[symbol]): change.diff(symbol)
+        for row, change in enumerate(drift(law))
+        for symbol in sorted(change.free_symbols & column.keys(), key=column.__getitem__)
+    }
+
+
+def densities(rule: PairRule) -> tuple[sp.Symbol, ...]:
+    """The symbols for the densities, in state order."""
+    return density_symbols(rule.law)
+
+
+def rate_equations(rule: PairRule, *, grouped: bool = True) -> Equations:
+    """One equation for each density, in state order.
+
+    With `grouped`, the total density of a side appears as σ₋ or σ₊.
+
+    >>> from theory import MModel
+    >>> print(rate_equations(MModel(M=2))[3].rhs)
+    2*σ₊*x[1]*p - 2*σ₋*x[2]*q
+    """
+    values = rule.given | ({} if grouped else side_totals(rule.law))
+    rates = by_state(rule.states, "dx[@]/dt", r"\dot{x}_@")
+    return equations(zip(rates, (f.xreplace(values) for f in drift(rule.law)), strict=True))
+
+
+def jacobian(rule: PairRule, *, grouped: bool = False) -> sp.ImmutableMatrix:
+    """∂ẋ_k/∂x_l. One of its eigenvalues is always 0, because the densities add up to 1."""
+    size, entries = len(rule.states), defaultdict(list)
+    values = rule.given | ({} if grouped else side_totals(rule.law))
+    for (row, column), derivative in partial_derivatives(rule.law).items():
+        columns = [column] if column < size else (rule.law.sides or ())[column - size]
+        value = derivative.xreplace(values)
+        for each in columns:
+            entries[row, each].append(value)
+    return sp.ImmutableMatrix(size, size, lambda k, l: total(entries[k, l]))  # noqa: E741
