@@ -12,12 +12,13 @@ import numpy as np
 from mc import leap, limits
 from mc.block import Block
 from mc.inputs import InputError, fraction, time_array, whole
-from mc.parallel import Progress, completed
+from mc.parallel import Progress, gathered
 from mc.results import ConsensusTimes, Trajectories
 from mc.start import StartLike, resolve_start
 from mc.table import Rule, Table
 
 Seed = int | np.random.Generator | None
+METHODS = ("auto", "exact", "leap")
 EXACT_UP_TO = 10**5  # leaping is faster above this N
 
 
@@ -134,7 +135,7 @@ def _plan(
     runs, seed = whole("runs", runs, 1, limits.RUNS), resolve_seed(rng)
     if method == "auto":
         method = "exact" if population.N <= EXACT_UP_TO else "leap"
-    if method not in ("exact", "leap"):
+    if method not in METHODS:
         raise InputError(f"unknown method {method!r}; use 'auto', 'exact' or 'leap'")
     if size is not None and (method != "leap" or not 0 < fraction("leap_size", size) <= 1):
         raise InputError("leap_size must be above 0 and at most 1, with method='leap'")
@@ -158,10 +159,6 @@ def _run(
     executor: Executor | None,
     progress: Progress | None,
 ) -> list[np.ndarray]:
-    results, done, total = {}, 0, sum(block.runs for block in blocks)
-    for position, result in completed([partial(job, block) for block in blocks], workers, executor):
-        results[position] = result
-        done += blocks[position].runs
-        if progress:
-            progress(done, total)
-    return [results[position] for position in range(len(blocks))]
+    runs = sum(block.runs for block in blocks)
+    report = progress and (lambda done, total: progress(runs * done // total, runs))
+    return gathered([partial(job, block) for block in blocks], workers, executor, report)

@@ -4,9 +4,9 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import TypeVar
 
 from mc import limits
@@ -18,7 +18,7 @@ Progress = Callable[[int, int], None]
 
 def completed(
     jobs: Sequence[Callable[[], Result]], workers: int = 1, executor: Executor | None = None
-) -> Iterator[tuple[int, Result]]:
+) -> Generator[tuple[int, Result], None, None]:
     """Yield (position, result) as the jobs finish. Local workers never outlive the loop."""
     workers = min(whole("workers", workers, 1, limits.WORKERS), len(jobs))
     if executor is None and workers <= 1:
@@ -41,6 +41,24 @@ def completed(
             ) from None
 
 
+def gathered(
+    jobs: Sequence[Callable[[], Result]], workers: int, executor: Executor | None, progress: Progress | None
+) -> list[Result]:
+    """The results, in the order of the jobs."""
+    results = {}
+    with closing(completed(jobs, workers, executor)) as finished:
+        for position, result in finished:
+            results[position] = result
+            if progress:
+                progress(len(results), len(jobs))
+    return [results[position] for position in range(len(jobs))]
+
+
+def available_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, limits.WORKERS)
+
+
 def _follow_parent() -> None:
     """Leave Ctrl-C to the parent, and exit with it even if it is killed."""
 
@@ -49,6 +67,7 @@ def _follow_parent() -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=watch, daemon=True).start()
 
 

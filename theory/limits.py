@@ -1,10 +1,10 @@
 """Every limit on what the toolkit accepts, each far above ordinary use."""
 
-from mc.limits import AGENTS as SIMULATED_AGENTS
-from mc.limits import RECORDED_VALUES, RUNS, WORKERS
+from mc import limits as _mc
 
 __all__ = ["DESCRIPTIONS"]
 
+SIMULATED_AGENTS, RUNS, RECORDED_VALUES, WORKERS = _mc.AGENTS, _mc.RUNS, _mc.RECORDED_VALUES, _mc.WORKERS
 M = 300
 STATES = 2 * M
 M_FOR_F = 10**4
@@ -13,10 +13,12 @@ DIGITS = 10_000
 AGENTS = 10**100
 CONFIGURATIONS = 2 * 10**6
 CONFIGURATION_MOVES = 10**9
-RATIONAL_CONFIGURATIONS = 500
-SYMBOLIC_CONFIGURATIONS = 60
+RATIONAL_CONFIGURATIONS = 1000
+SYMBOLIC_CONFIGURATIONS = 40
+COVARIANCE_STATES = 40
 OUTPUT_ROWS = 10**6
 SWEEP_POINTS = 10**5
+SIMULATION_SECONDS = 86_400
 RULE_BYTES = 10**7
 SURVEY_BYTES = 10**8
 EXPRESSION_DEPTH = 50
@@ -34,11 +36,13 @@ DESCRIPTIONS = {
     "N in a simulation": SIMULATED_AGENTS,
     "runs": RUNS,
     "workers": WORKERS,
+    "estimated seconds of simulation on one core, without `--max-time`": SIMULATION_SECONDS,
     "runs × times × states in one set of trajectories": RECORDED_VALUES,
     "configurations in `exact`": CONFIGURATIONS,
     "configurations × moves in `exact`": CONFIGURATION_MOVES,
     "configurations in `exact --rational`": RATIONAL_CONFIGURATIONS,
     "configurations with symbolic parameters": SYMBOLIC_CONFIGURATIONS,
+    "states in `theory.covariance`": COVARIANCE_STATES,
     "rows of a trajectory": OUTPUT_ROWS,
     "points of a sweep": SWEEP_POINTS,
     "bytes in a rule file": RULE_BYTES,

@@ -19,7 +19,6 @@ from theory.symbolic.rates import drift
 
 _FLOOR = 1e-120  # densities keep their relative accuracy down to here, and are 0 below
 _HORIZON = 1e10  # in units of the fastest rate; by then rounding may move a slow mode by 1e-6
-_COVARIANCE_STATES = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +157,7 @@ def covariance(rule: PairRule, N: Any, times: Iterable[float], *, start: StartLi
     0.005
     """
     field = Field(rule)
-    size = whole("the number of states", field.size, 2, _COVARIANCE_STATES, "simulate instead")
+    size = whole("the number of states", field.size, 2, limits.COVARIANCE_STATES, "simulate instead")
     population = resolve_start(start, N, size, limits.AGENTS)
     t, order = np.unique(time_array(times), return_inverse=True)
     x0 = np.array(population.densities, dtype=float)

@@ -96,9 +96,13 @@ def closure(model: MModel, kind: str = "constant-current") -> PaperClosure | Con
     """A closed, approximate equation for m. `kind` is "constant-current" or "paper"."""
     if kind not in ("constant-current", "paper"):
         raise InputError(f"unknown closure {kind!r}; use 'constant-current' or 'paper'")
+    require_closable(model)
+    return paper_closure(model) if kind == "paper" else constant_current_closure(model)
+
+
+def require_closable(model: MModel) -> None:
     if require_m_model(model, "the magnetization closure").M == 1 or model.q == 0:
         raise InputError("dm/dt = 0 when M = 1 or q = 0, so there is nothing to close; use M ≥ 2 and q > 0")
-    return paper_closure(model) if kind == "paper" else constant_current_closure(model)
 
 
 @cache

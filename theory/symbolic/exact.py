@@ -8,10 +8,10 @@ from typing import Any
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
-from sympy.polys.matrices.exceptions import DMNonInvertibleMatrixError
 
 from mc.start import Start
 from theory.model.rule import PairRule
+from theory.symbolic.lifting import solve_integers
 
 Counts = tuple[int, ...]
 
@@ -54,6 +54,11 @@ def absorption(
     """
     moving = {counts: row for row, counts in enumerate(sorted(c for c in chain if chain[c]))}
     endings = {counts: initial.get(counts, sp.S.Zero) for counts in chain if counts not in moving}
+    settling = set(endings)
+    while more := {c for c in moving if c not in settling and not settling.isdisjoint(chain[c])}:
+        settling |= more
+    if len(settling) < len(chain):
+        return None
     if not moving:
         return sp.S.Zero, sp.S.Zero, endings
     size, leaving = len(moving), {}
@@ -65,22 +70,28 @@ def absorption(
     unit, matrix = DomainMatrix.from_dict_sympy(size, size, leaving).to_field().clear_denoms(convert=True)
     scale, column = DomainMatrix.from_list_sympy(size, 1, [[e] for e in entering]).to_field().clear_denoms(convert=True)
     ring = matrix.domain
-    try:
-        steps, steps_over = matrix.solve_den(DomainMatrix.ones((size, 1), ring).to_sparse())
-        visits, visits_over = matrix.transpose().solve_den(column.convert_to(ring).to_sparse())
-    except DMNonInvertibleMatrixError:
-        return None
+    steps, steps_over = _solve(matrix, DomainMatrix.ones((size, 1), ring))
+    visited, visits_over = _solve(matrix.transpose(), column.convert_to(ring))
     field = ring.get_field()
 
     def over(top: Any, bottom: Any) -> Any:
         return field.convert(top * unit.element, ring) / field.convert(bottom, ring)
 
-    visited = visits.to_list_flat()
     visits_over *= ring.convert(scale.element, scale.domain)
     mean = over(sum(visited, ring.zero), visits_over)
-    paired = sum((v * s for v, s in zip(visited, steps.to_list_flat(), strict=True)), ring.zero)
+    paired = sum((v * s for v, s in zip(visited, steps, strict=True)), ring.zero)
     square = 2 * over(paired * unit.element, visits_over * steps_over) - mean
     for ending, head_start in endings.items():
         inflow = (field.convert(visited[row], ring) * field.from_sympy(chain[c][ending]) for c, row in moving.items() if ending in chain[c])
         endings[ending] = head_start + field.to_sympy(sum(inflow, field.zero) * over(ring.one, visits_over))
     return field.to_sympy(mean), field.to_sympy(square - mean**2), endings
+
+
+def _solve(matrix: DomainMatrix, right: DomainMatrix) -> tuple[list[Any], Any]:
+    """Numerators and their common denominator."""
+    if matrix.domain.is_ZZ:
+        rows = {k: {j: int(a) for j, a in row.items()} for k, row in matrix.to_dod().items()}
+        tops, bottom = solve_integers(rows, list(map(int, right.to_list_flat())))
+        return list(map(sp.ZZ, tops)), sp.ZZ(bottom)
+    solution, bottom = matrix.solve_den(right.to_sparse())
+    return solution.to_list_flat(), bottom

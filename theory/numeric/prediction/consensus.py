@@ -86,6 +86,11 @@ def consensus_time(rule: PairRule, N: Any = None, *, start: StartLike = "uniform
     return Prediction(law.mean, law.sd, wins, saddle.rate, paper, method, law)
 
 
+def stated_accuracy(states: int, N: int) -> tuple[float, float, float]:
+    """Bounds on the relative error of the mean and of the spread, and on the error of the odds."""
+    return (0.02, 0.1, 0.03) if N >= 1000 else (0.05, 0.15, 0.05)
+
+
 def _mixed_state(model: MModel, start: Start) -> Saddle:
     rate = growth_rate(model)
     if 0 < rate < 1e-300:

@@ -1,0 +1,86 @@
+"""The entry point, where every failure becomes one line and an exit status."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+import typer
+
+from theory.cli import batch, console, simulation, theory_commands
+from theory.cli.options import expanded
+
+app = typer.Typer(
+    help="Derive, solve, simulate and check the M-model of opinion formation, or a pair rule of your own. "
+    "Numbers may be typed as 0.25, 1/3, 1e9, 10^9 or 1_000. Start with `persuasion reproduce --quick`.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _command in (
+    batch.reproduce,
+    theory_commands.derive,
+    theory_commands.f,
+    simulation.trajectory,
+    simulation.simulate,
+    theory_commands.predict,
+    theory_commands.exact,
+    batch.validate,
+    batch.sweep,
+    theory_commands.export,
+):
+    app.command()(expanded(_command))
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line. The status is 0 if done, 1 if a check or solver failed, 2 for bad input."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_: console.note(f"warning: {message}")  # type: ignore[assignment]
+            status = app(list(arguments) or ["--help"], prog_name="persuasion", standalone_mode=False)
+        sys.stdout.flush()
+    except (KeyboardInterrupt, typer.Abort):
+        status = 130
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        return _explain(error)
+    if status == 130:
+        console.note("interrupted")
+    return status or 0
+
+
+def _explain(error: Exception) -> int:
+    from mc.inputs import InputError, SolverError
+
+    if hasattr(error, "format_message"):  # the option parser's own errors
+        message, status = f"{error.format_message()} See --help.", 2
+    elif isinstance(error, InputError | SolverError):
+        message, status = str(error), 2 if isinstance(error, InputError) else 1
+    elif isinstance(error, MemoryError):
+        message, status = "out of memory; make the problem smaller", 1
+    elif isinstance(error, OSError):
+        message, status = f"{error.strerror or error}: {error.filename or 'the output'}; mend that and run the command again", 1
+    else:
+        raise error
+    console.note("error: " + " ".join(message.split()))
+    return status
+
+
+def main() -> NoReturn:
+    # Work is shared between processes; threads inside each would only fight over the cores.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    sys.set_int_max_str_digits(0)  # exact fractions run to many thousands of digits
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    console.tolerate_any_encoding()
+    try:
+        status = run(sys.argv[1:])
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 0
+    sys.exit(status)

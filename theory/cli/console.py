@@ -1,0 +1,91 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+import codecs
+import io
+import json
+import math
+import sys
+import time
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+_ASCII = {"−": "-", "…": "...", "≥": ">=", "≤": "<=", "±": "+/-", "×": "x", "→": "->", "′": "'", "∫": "integral", "₊": "_plus", "₋": "_minus"}
+
+
+def tolerate_any_encoding() -> None:
+    """Spell out what the terminal cannot show: τ₁ becomes tau1."""
+
+    def spell(char: str) -> str:
+        name = unicodedata.name(char, "")
+        if name.startswith("GREEK SMALL LETTER"):
+            return name.split()[3].lower().replace("lamda", "lambda")
+        plain = unicodedata.normalize("NFKD", char).encode("ascii", "ignore").decode()
+        return _ASCII.get(char) or plain or ascii(char)[1:-1]
+
+    def handler(error: Any) -> tuple[str, int]:
+        return "".join(map(spell, error.object[error.start : error.end])), error.end
+
+    codecs.register_error("spell", handler)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="spell")
+
+
+def note(message: str) -> None:
+    with suppress(OSError):  # losing the progress is no reason to lose the work
+        sys.stderr.write(message + "\n")
+        sys.stderr.flush()
+
+
+def show(text: str) -> None:
+    sys.stdout.write(text if text.endswith("\n") else text + "\n")
+
+
+def show_json(result: dict[str, Any]) -> None:
+    """Strict JSON: what is not a finite number is null."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: strict(entry) for key, entry in value.items()}
+        if isinstance(value, list | tuple):
+            return [strict(entry) for entry in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    show(json.dumps(strict(result), allow_nan=False))
+
+
+def show_fields(title: str, fields: Iterable[tuple[str, str | None]]) -> None:
+    """Labelled values, one a line; those that are None are left out."""
+    present = [(label, value) for label, value in fields if value is not None]
+    width = max(len(label) for label, _ in present)
+    show("\n".join([title, *(f"  {label:{width}}  {value}" for label, value in present)]))
+
+
+def endings(wins: dict[str, Any]) -> str:
+    shown = (f"{state}: {odds:.4g}" if isinstance(odds, float) else f"{state}: {odds}" for state, odds in wins.items() if odds)
+    return ", ".join(shown) or "none"
+
+
+@contextmanager
+def progress(label: str, quiet_seconds: float = 0) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal; elsewhere a line for each tenth, after the first `quiet_seconds`."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
+        # No refresh thread: worker processes are forked while the bar is up.
+        with Progress(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(label, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total, refresh=True)
+        return
+    began, shown = time.monotonic(), -1
+
+    def report(done: int, total: int) -> None:
+        nonlocal shown
+        if 10 * done // total > shown and time.monotonic() - began >= quiet_seconds:
+            shown = 10 * done // total
+            note(f"{label}: {done} of {total}")
+
+    yield report

@@ -1,0 +1,1 @@
+"""The derivations as steps, for people to read and programs to run."""

@@ -1,0 +1,1 @@
+"""The figures and the report page of `persuasion reproduce`."""

@@ -1,0 +1,111 @@
+"""Figures 2 and 3: the densities over time, and their plateau, from the same two runs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+import mc
+from theory.figures.style import BLUE, GREY, ORANGE, Plate, shades, styled
+from theory.model.m_model import MModel
+from theory.numeric.fixed_points import growth_rate
+from theory.numeric.trajectory import covariance, trajectory
+from theory.symbolic.stationary import mixed_state
+from theory.validation.stages import passage_times
+
+_M, _N = 5, 10**9
+_CASES = (("3", 200, 2.0), ("1/3", 20, 0.25))  # r, the time of the plateau, the output step
+
+
+@dataclass(frozen=True)
+class _Run:
+    model: MModel
+    t: np.ndarray
+    simulated: np.ndarray
+    solved: np.ndarray
+    tilt: float
+    plateau_time: int
+    plateau_sd: np.ndarray
+    untilted: np.ndarray
+
+
+def jobs(seed: int, effort: float) -> list[Callable[[], Any]]:
+    return [partial(_run, *case, seed + index) for index, case in enumerate(_CASES)]
+
+
+def _run(r: str, plateau_time: int, step: float, seed: int) -> _Run:
+    model = MModel(_M, r=r)
+    t = np.arange(1000) * step
+    simulated = mc.trajectories(model, _N, times=t, rng=seed).x[0]
+    keep = min(len(t), int((simulated.max(axis=1) < 1).sum() * 1.03) + 1)
+    signs = np.sign(np.array(model.states))
+    # When a run leaves the plateau is chance, so the tilt is set to leave at the same time.
+    paper = trajectory(model, t, tilt=_N**-0.5).x
+    lead = np.diff(passage_times(t, abs(np.array([simulated, paper]) @ signs), 0.5))[0]
+    tilt = _N**-0.5 * math.exp(float(growth_rate(model)) * lead) * np.sign(simulated[-1] @ signs)
+    solved = trajectory(model, t[:keep], tilt=tilt).x
+    sd = np.sqrt(np.diag(covariance(model, _N, [plateau_time])[0]))
+    return _Run(model, t[:keep], simulated[:keep], solved, tilt, plateau_time, sd, trajectory(model, [plateau_time]).x[0])
+
+
+def draw(runs: list[_Run]) -> list[Plate]:
+    return [_evolution(runs), _plateaus(runs)]
+
+
+def _evolution(runs: list[_Run]) -> Plate:
+    rows: list[Any] = [("r", "t", "k", "x_monte_carlo", "x_rate_equations")]
+    colours = shades(_M)
+    with styled(8, 3.9) as figure:
+        for axes, letter, run in zip(figure.subplots(1, 2, sharey=True), "ab", runs, strict=True):
+            for k, simulated, solved in zip(map(int, run.model.states), run.simulated.T, run.solved.T, strict=True):
+                colour, every = colours[abs(k) - 1], len(run.t) // 30
+                axes.plot(run.t, solved, color=colour, ls="-" if k > 0 else "--", lw=1.1)
+                shown = slice(every // 2 * (k < 0), None, every)
+                axes.plot(run.t[shown], simulated[shown], "o", ms=3.2, color=colour, mfc=colour if k > 0 else "white", mew=0.8)
+                rows += [(float(run.model.r), time, k, a, b) for time, a, b in zip(run.t, simulated, solved, strict=True)]
+            axes.set(yscale="log", ylim=(1e-5, 1.6), xlim=(0, run.t[-1]), xlabel="time $t$")
+            axes.set_title(f"({letter}) $r = {run.model.r}$: {'polarized' if run.model.r > 1 else 'centralized'}, then consensus")
+        figure.axes[0].set_ylabel("density $x_k$")
+        handles = [Line2D([], [], color=colour, label=f"$|k| = {k}$") for k, colour in enumerate(colours, start=1)]
+        handles += [
+            Line2D([], [], color=GREY, marker="o", label="$k > 0$"),
+            Line2D([], [], color=GREY, marker="o", mfc="white", ls="--", label="$k < 0$"),
+        ]
+        figure.legend(handles=handles, loc="outside lower center", ncols=7, columnspacing=1.2)
+    tilts = " and ".join(f"{run.tilt:.1e}" for run in runs)
+    caption = (
+        "Densities for M = 5 and N = 10⁹. Circles are one Monte Carlo run by leaping, an approximate method; lines are the rate equations. "
+        f"When a run leaves the plateau is a matter of chance, so the equations' initial tilt is set to match it: ε = {tilts}."
+    )
+    return Plate("fig2_densities", caption, figure, rows)
+
+
+def _plateaus(runs: list[_Run]) -> Plate:
+    rows: list[Any] = [("r", "t", "k", "x_monte_carlo", "sd_between_runs", "x_mixed_state", "x_rate_equations")]
+    with styled(8, 4.8) as figure:
+        panels = figure.subplots(2, 2, sharex=True, height_ratios=(2, 1))
+        for (top, bottom), letter, run in zip(panels.T, "ab", runs, strict=True):
+            k, mixed = np.array(run.model.states), np.array(mixed_state(run.model), dtype=float)
+            x = run.simulated[run.t.searchsorted(run.plateau_time)]
+            for side in (k < 0, k > 0):
+                (line,) = top.plot(k[side], mixed[side], color=BLUE, label="mixed state")
+                (dashes,) = bottom.plot(k[side], 100 * (run.untilted / mixed - 1)[side], color=GREY, ls="--", lw=1, label="rate equations at that time")
+            dots = top.errorbar(k, x, run.plateau_sd, fmt="o", color=ORANGE, label="Monte Carlo")
+            bottom.axhline(0, color=BLUE, lw=1)
+            bottom.errorbar(k, 100 * (x / mixed - 1), 100 * run.plateau_sd / mixed, fmt="o", color=ORANGE, capsize=2)
+            top.set(yscale="log", title=f"({letter}) $r = {run.model.r}$, $t = {run.plateau_time}$")
+            bottom.set(xticks=k, xlabel="opinion $k$")
+            columns = zip(k.tolist(), x, run.plateau_sd, mixed, run.untilted, strict=True)
+            rows += [(float(run.model.r), run.plateau_time, *values) for values in columns]
+        panels[0, 0].set_ylabel("density $x_k$")
+        panels[1, 0].set_ylabel("off the mixed state (%)")
+        figure.legend(handles=[dots, line, dashes], loc="outside lower center", ncols=3)
+    caption = (
+        "The plateaus of the runs above, against the mixed state. Error bars are one standard deviation between runs, from the "
+        "linear-noise covariance; they move together, since the unstable mode causes them. At r = 1/3 and t = 20 the densities have not quite arrived."
+    )
+    return Plate("fig3_plateaus", caption, figure, rows)

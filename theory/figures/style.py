@@ -1,0 +1,76 @@
+"""What all figures share."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from mc.inputs import InputError
+from theory.output import require_writable, write_whole
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"
+FORMATS = ("png", "pdf", "svg")
+_RC: Any = {
+    "font.size": 10,
+    "mathtext.fontset": "stixsans",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+}
+
+
+@dataclass(frozen=True)
+class Plate:
+    """A figure with its data, header first, and its caption."""
+
+    name: str
+    caption: str
+    figure: Figure
+    rows: list[Sequence[Any]]
+
+
+@contextmanager
+def styled(width: float, height: float) -> Iterator[Figure]:
+    with matplotlib.rc_context(_RC):
+        yield Figure((width, height), layout="constrained")
+
+
+def shades(count: int) -> np.ndarray:
+    return matplotlib.colormaps["viridis"](np.linspace(0.85, 0, count))
+
+
+def literal(text: str) -> str:
+    """A user's text as a label, in which dollar signs do not start a formula."""
+    return text.replace("$", r"\$")
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}  # so that a seed fixes the bytes
+    with matplotlib.rc_context(_RC):
+        figure.savefig(buffer, format=kind, dpi=200, metadata=undated.get(kind))
+    return buffer.getvalue()
+
+
+def require_image_path(path: Path) -> None:
+    if path.suffix.lower()[1:] not in FORMATS:
+        raise InputError(f"cannot tell the image format of {path}; end the name in .png, .pdf or .svg")
+    require_writable(path)
+
+
+def save(figure: Figure, path: Path) -> None:
+    write_whole(path, rendered(figure, path.suffix.lower()[1:]))

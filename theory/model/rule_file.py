@@ -1,0 +1,109 @@
+"""Rules in TOML files, and the rules that ship with the toolkit."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from mc.inputs import InputError
+from theory import limits
+from theory.model.arithmetic import quoted
+from theory.model.rule import PairRule, Transition
+from theory.model.text_files import PathLike, read_text
+
+FORMAT = 1
+SHIPPED = {path.stem: path for path in sorted((Path(__file__).parent / "rules").glob("*.toml"))}
+
+
+def load_rule(source: PathLike, *, encoding: str | None = None) -> PairRule:
+    """Read a rule file, or a shipped rule: "voter", "approximate-majority", "distant-repulsion".
+
+    `encoding` names the code page of a file that is not Unicode.
+
+    >>> load_rule("approximate-majority").states
+    ('A', 'U', 'B')
+    """
+    path = Path(source)
+    if not _exists(path):
+        name = re.sub(r"[ _]", "-", str(source).lower()).removesuffix(".toml")
+        if name not in SHIPPED:
+            raise InputError(f"no rule file {source}; give a TOML file or one of {', '.join(SHIPPED)}")
+        path = SHIPPED[name]
+    text, guessed = read_text(path, limits.RULE_BYTES, encoding)
+    try:
+        rule = _rule(_document(text), path.stem)
+        names = [*map(str, rule.states), *map(str, rule.law.parameters)]
+        if guessed and (doubtful := [name for name in names if not name.isascii()]):
+            raise InputError(
+                f"it is not UTF-8, so the name {quoted(doubtful[0])} may be misread; "
+                "save it as UTF-8, or name its code page, as in --encoding cp1252"
+            )
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return rule
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists() and not path.is_dir()
+    except (OSError, ValueError):
+        return False
+
+
+def _document(text: str) -> dict[str, Any]:
+    try:
+        # Decimals stay text, so that 0.1 is read exactly.
+        return tomllib.loads(text, parse_float=str)
+    except (ValueError, RecursionError) as error:
+        reason = "it nests too deeply" if isinstance(error, RecursionError) else error
+        advice = "use straight quotes" if re.search("[“”‘’„]", text) else 'names and fractions need quotes, as in "1/3"'
+        raise InputError(f"not valid TOML: {reason}; {advice}") from None
+
+
+def _fields(table: Any, kinds: dict[str, Any], required: tuple[str, ...]) -> dict[str, Any]:
+    """A table's entries, with their keys and types checked."""
+    if not isinstance(table, dict):
+        raise InputError("it must be a table that begins with [[transition]]")
+    fields = {key.lower(): value for key, value in table.items()}
+    if len(fields) < len(table):
+        raise InputError("a key is given twice, in different letter case; keep one")
+    for key, value in fields.items():
+        if key not in kinds:
+            raise InputError(f"unknown key {quoted(key)}; the keys are {', '.join(kinds)}")
+        kind, example = kinds[key]
+        if not isinstance(value, kind):
+            raise InputError(f"{key} cannot be {quoted(value)}; write it like {example}")
+    for key in required:
+        if key not in fields:
+            raise InputError(f"{key} is missing; add it like {kinds[key][1]}")
+    return fields
+
+
+_RULE_KEYS = {
+    "format": (int, "format = 1"),
+    "name": (str, 'name = "my rule"'),
+    "states": (list, 'states = ["A", "B"]'),
+    "parameters": (dict, '[parameters], then w = "1/2"'),
+    "transition": (list, "[[transition]]"),
+}
+_TRANSITION_KEYS = {
+    "pair": (list, 'pair = ["A", "B"]'),
+    "to": (list, 'to = ["A", "A"]'),
+    "probability": (str | int, 'probability = "1/2"'),
+    "ordered": (bool, "ordered = true"),
+}
+
+
+def _rule(document: dict[str, Any], default_name: str) -> PairRule:
+    if document.get("format", FORMAT) != FORMAT:
+        raise InputError(f"format {quoted(document['format'])} is not known here; use format {FORMAT}, or upgrade")
+    fields = _fields(document, _RULE_KEYS, ("states", "transition"))
+    transitions = []
+    for number, table in enumerate(fields["transition"], start=1):
+        try:
+            transitions.append(Transition(**_fields(table, _TRANSITION_KEYS, ("pair", "to"))))
+        except InputError as error:
+            raise InputError(f"transition {number}: {error}") from None
+    parameters = {key: None if value == "" else value for key, value in fields.get("parameters", {}).items()}
+    name = " ".join("".join(c if c.isprintable() else " " for c in fields.get("name", default_name)).split())
+    return PairRule(fields["states"], transitions, parameters=parameters, name=name)

@@ -1,0 +1,1 @@
+"""Simulation and prediction over a grid of M, N and r, saved as it goes."""

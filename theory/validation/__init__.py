@@ -1,0 +1,1 @@
+"""Each derived quantity, held against Monte Carlo."""

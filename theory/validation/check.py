@@ -1,0 +1,107 @@
+"""The result of a check, and the statistics that all checks share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from mc.start import StartLike
+from theory.model.rule import PairRule
+
+MOST_CHECKS = 50
+#: The chance that one check fails on a correct model. All together stay under 0.5%, which leaves
+#: room below 1% for means that are not quite Gaussian.
+FALSE_ALARM = 0.005 / MOST_CHECKS
+
+
+@dataclass(frozen=True)
+class Miss:
+    """A value that the paper gets wrong although its scaling is right."""
+
+    quantity: str
+    paper: float
+    mc: float
+
+
+@dataclass(frozen=True)
+class Check:
+    """One comparison. If it covers several values, the numbers are those of the worst."""
+
+    name: str
+    theory: float
+    mc: float
+    #: The sampling noise allowed, plus `accuracy`.
+    tolerance: float
+    passed: bool
+    #: The part of the tolerance that is an approximation's stated accuracy; 0 for an exact result.
+    accuracy: float
+    detail: str
+    miss: Miss | None = None
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a check is run on."""
+
+    rule: PairRule
+    N: int
+    start: StartLike
+    seed: int
+    #: Scales the number of runs.
+    effort: float = 1
+
+    def runs(self, usual: int) -> int:
+        return max(30, round(usual * self.effort))
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
+
+
+def compare(
+    name: str,
+    theory: ArrayLike,
+    mc: ArrayLike,
+    se: ArrayLike,
+    *,
+    runs: int,
+    detail: str,
+    accuracy: ArrayLike = 0,
+    miss: Miss | None = None,
+) -> Check:
+    """Student's t test on each value, with Bonferroni's correction for their number."""
+    expected, found, noise, allowed = (np.ravel(a) for a in np.broadcast_arrays(theory, mc, se, accuracy))
+    tolerance = -stdtrit(runs - 1, FALSE_ALARM / (2 * len(found))) * noise + allowed
+    tolerance = np.maximum(tolerance, 1e-9 * abs(expected) + 1e-300)  # a result that no run varies
+    strain = np.nan_to_num(abs(found - expected) / tolerance, nan=np.inf)
+    k = int(strain.argmax())
+    numbers = (float(array[k]) for array in (expected, found, tolerance))
+    return Check(name, *numbers, bool(strain[k] <= 1), float(allowed[k]), detail, miss)  # type: ignore[call-arg, arg-type]
+
+
+def compare_means(name: str, theory: ArrayLike, samples: np.ndarray, **options: Any) -> Check:
+    """`samples` has one row for each run."""
+    se = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+    return compare(name, theory, samples.mean(axis=0), se, runs=len(samples), **options)
+
+
+def compare_spread(name: str, theory: ArrayLike, samples: np.ndarray, **options: Any) -> Check:
+    """The standard deviation, with an error from the sample's own fourth moment.
+
+    A sample that happens to lack its tail understates both, so the error is scaled to the larger
+    of the two spreads.
+    """
+    sd = samples.std(axis=0, ddof=1)
+    kurtosis = (((samples - samples.mean(axis=0)) / np.where(sd > 0, sd, 1)) ** 4).mean(axis=0)
+    se = np.maximum(sd, theory) * np.sqrt(np.maximum(kurtosis - 1, 2) / (4 * len(samples)))
+    return compare(name, theory, sd, se, runs=len(samples), **options)
+
+
+def compare_odds(name: str, theory: dict[str, float], mc: dict[str, float], runs: int, **options: Any) -> Check:
+    endings = [ending for ending in theory if theory[ending] or mc[ending]]
+    expected, found = (np.array([odds[ending] for ending in endings]) for odds in (theory, mc))
+    # One run's worth of variance more, since a rare ending is not Gaussian.
+    se = np.sqrt((expected * (1 - expected) + 1 / runs) / runs)
+    return compare(name, expected, found, se, runs=runs, **options)
