@@ -9,7 +9,21 @@ from typer import Option
 
 import theory
 from theory.cli import console
-from theory.cli.options import Json, MaxTime, Method, ModelOptions, Plot, Quick, RandomOptions, Rejection, Runs, StartOptions, number, numbers, typed_start
+from theory.cli.options import (
+    Json,
+    MaxTime,
+    Method,
+    ModelOptions,
+    Plot,
+    Quick,
+    RandomOptions,
+    Rejection,
+    Runs,
+    StartOptions,
+    number,
+    numbers,
+    typed_start,
+)
 
 if TYPE_CHECKING:
     from theory.validation.check import Check

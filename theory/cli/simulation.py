@@ -9,7 +9,19 @@ from typer import Option
 import theory
 from theory import limits
 from theory.cli import console
-from theory.cli.options import Json, MaxTime, Method, ModelOptions, Plot, RandomOptions, Runs, StartOptions, number, numbers, one_of
+from theory.cli.options import (
+    Json,
+    MaxTime,
+    Method,
+    ModelOptions,
+    Plot,
+    RandomOptions,
+    Runs,
+    StartOptions,
+    number,
+    numbers,
+    one_of,
+)
 
 _METHODS = {"ode": "rate equations", "exact": "exact Monte Carlo", "leap": "Monte Carlo by leaping, which is approximate"}
 

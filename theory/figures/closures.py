@@ -42,6 +42,6 @@ def draw(results: list[np.ndarray]) -> list[Plate]:
         figure.axes[0].legend(loc="upper left")
     caption = (
         "Both closures, started from the magnetization of one leaping run with M = 5, r = 3 and N = 10⁹. "
-        "The bias grows exponentially; in the paper's closure it grows linearly."
+        "The bias grows exponentially; in the paper's closure it grows linearly. At this modest r the constant-current closure runs up to 4% early."
     )
     return [Plate("fig5_closures", caption, figure, [("t", "m_monte_carlo", "m_constant_current", "m_paper"), *results[0].T])]

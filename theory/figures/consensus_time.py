@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
+from scipy.interpolate import CubicSpline
 
 import mc
 from theory.figures.style import BLUE, GREEN, GREY, ORANGE, Plate, styled
@@ -19,9 +20,9 @@ from theory.symbolic.notation import N
 
 _N = 1000
 _RATIOS = {
-    3: (0.01, 0.03, 0.1, 0.3, 0.6, 1, 2, 4, 8, 16),
-    5: (0.01, 0.03, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4.5, 6),
-    8: (0.01, 0.03, 0.1, 0.3, 0.6, 1, 1.5, 2, 2.5, 3),
+    3: (0.01, 0.03, 0.1, 0.3, 0.6, 1, 2, 4, 8, 12),
+    5: (0.01, 0.03, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4, 5),
+    8: (0.01, 0.03, 0.1, 0.3, 0.6, 1, 1.5, 2, 2.5),
 }
 _LOOKS = {3: (GREEN, "s"), 5: (BLUE, "o"), 8: (ORANGE, "D")}
 _COLUMNS = ("M", "N", "r", "runs", "tau", "tau_se", "predicted_tau", "f", "paper_tau2", "large_r_limit")
@@ -29,19 +30,16 @@ _COLUMNS = ("M", "N", "r", "runs", "tau", "tau_se", "predicted_tau", "f", "paper
 
 def jobs(seed: int, effort: float) -> list[Callable[[], Any]]:
     points = [(M, r) for M, ratios in _RATIOS.items() for r in ratios]
-    between = [(5, float(f"{r:.3g}")) for r in np.geomspace(0.04, 2.8, 14)]  # a smooth line in the main panel
-    return [partial(_point, *point, effort, seed + index) for index, point in enumerate(points)] + [partial(_point, *point, 0, 0) for point in between]
+    return [partial(_point, *point, effort, seed + index) for index, point in enumerate(points)]
 
 
 def _point(M: int, r: float, effort: float, seed: int) -> tuple[float, ...]:
-    model, runs, tau, se = MModel(M, r=r), 0, np.nan, np.nan
+    model = MModel(M, r=r)
     predicted = consensus_time(model, _N)
-    if effort:
-        meetings = predicted.mean if r > 1 else 40 + 0.5 / r
-        runs = max(20, round(effort * np.clip(1.5e5 / meetings, 100, 1000)))
-        found = mc.consensus_times(model, _N, runs=runs, rng=seed, patience=None)
-        tau, se = found.mean, found.se
-    return (M, _N, r, runs, tau, se, predicted.mean, float(f_MN(M, _N)), predicted.paper.tau2 or np.nan, float(_limit(M)(r, _N)))
+    meetings = predicted.mean if r > 1 else 40 + 0.5 / r  # per agent; it sets the cost of a run
+    runs = max(8, round(effort * np.clip(2e5 / meetings, 100, 1000)))
+    found = mc.consensus_times(model, _N, runs=runs, rng=seed, patience=None)
+    return (M, _N, r, runs, found.mean, found.se, predicted.mean, float(f_MN(M, _N)), predicted.paper.tau2 or np.nan, float(_limit(M)(r, _N)))
 
 
 def _limit(M: int) -> Callable[..., np.ndarray]:
@@ -49,19 +47,20 @@ def _limit(M: int) -> Callable[..., np.ndarray]:
 
 
 def draw(points: list[tuple[float, ...]]) -> list[Plate]:
-    points = sorted(points)
     with styled(8, 5.4) as figure:
         main = figure.subplots()
         inset = main.inset_axes((0.15, 0.43, 0.5, 0.55))
         for M, (colour, marker) in _LOOKS.items():
             _, _, r, _, tau, se, predicted, f, second_stage, _ = np.array([p for p in points if p[0] == M]).T
-            inset.plot(r, predicted / f, color=colour, lw=0.9)
+            fine = np.geomspace(r[0], r[-1], 400)
+            curve = np.exp(CubicSpline(np.log(r), np.log(predicted))(np.log(fine)))
+            inset.plot(fine, curve / f[0], color=colour, lw=0.9)
             inset.errorbar(r, tau / f, se / f, fmt=marker, color=colour, ms=3.5, label=f"$M = {M}$")
             large = np.geomspace(r[-1] / 2.2, r[-1] * 2.2, 2)
             inset.plot(large, _limit(M)(large, _N) / f[0], color=colour, ls="--", lw=0.9)
             if M == 5:
                 inset.plot(r[r <= 1], (second_stage / f)[r <= 1], color="black", ls=":", lw=1.2)
-                main.plot(r, predicted, color=GREY, label="prediction, nothing fitted")
+                main.plot(fine, curve, color=GREY, label="prediction, nothing fitted")
                 main.errorbar(r, tau, se, fmt="o", color=colour, capsize=2, label="Monte Carlo")
         main.set(xlim=(0, 3.1), ylim=(0, 320), xlabel="$r = p/q$", ylabel=r"consensus time $\tau$", title="$M = 5$, $N = 1000$")
         main.legend(loc="lower right")

@@ -70,7 +70,7 @@ def _evolution(runs: list[_Run]) -> Plate:
             axes.set(yscale="log", ylim=(1e-5, 1.6), xlim=(0, run.t[-1]), xlabel="time $t$")
             axes.set_title(f"({letter}) $r = {run.model.r}$: {'polarized' if run.model.r > 1 else 'centralized'}, then consensus")
         figure.axes[0].set_ylabel("density $x_k$")
-        handles = [Line2D([], [], color=colour, label=f"$|k| = {k}$") for k, colour in enumerate(colours, start=1)]
+        handles = [Line2D([], [], color=colour, label=f"$k = ±{k}$") for k, colour in enumerate(colours, start=1)]
         handles += [
             Line2D([], [], color=GREY, marker="o", label="$k > 0$"),
             Line2D([], [], color=GREY, marker="o", mfc="white", ls="--", label="$k < 0$"),
@@ -102,7 +102,7 @@ def _plateaus(runs: list[_Run]) -> Plate:
             columns = zip(k.tolist(), x, run.plateau_sd, mixed, run.untilted, strict=True)
             rows += [(float(run.model.r), run.plateau_time, *values) for values in columns]
         panels[0, 0].set_ylabel("density $x_k$")
-        panels[1, 0].set_ylabel("off the mixed state (%)")
+        panels[1, 0].set_ylabel("deviation (%)")
         figure.legend(handles=[dots, line, dashes], loc="outside lower center", ncols=3)
     caption = (
         "The plateaus of the runs above, against the mixed state. Error bars are one standard deviation between runs, from the "

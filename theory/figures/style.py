@@ -19,7 +19,7 @@ BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", 
 FORMATS = ("png", "pdf", "svg")
 _RC: Any = {
     "font.size": 10,
-    "mathtext.fontset": "stixsans",
+    "mathtext.fontset": "dejavusans",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10,

@@ -19,7 +19,16 @@ from theory.symbolic import stationary
 from theory.symbolic.closure import constant_current_closure
 from theory.symbolic.faces import closed_form_points
 from theory.symbolic.noise import conserved_quantities
-from theory.symbolic.notation import Equations, Typeset, by_state, density_symbols, equations, latex, m, tex_text
+from theory.symbolic.notation import (
+    Equations,
+    Typeset,
+    by_state,
+    density_symbols,
+    equations,
+    latex,
+    m,
+    tex_text,
+)
 from theory.symbolic.rates import jacobian
 from theory.symbolic.stationary import Point
 

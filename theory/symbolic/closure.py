@@ -7,7 +7,7 @@ import sympy as sp
 
 from mc.inputs import InputError
 from theory.model.law import Law, parameter
-from theory.model.m_model import P, Q, MModel, require_m_model
+from theory.model.m_model import MModel, P, Q, require_m_model
 from theory.symbolic import ladder
 from theory.symbolic.notation import (
     SIDES_AT_M,

@@ -8,7 +8,7 @@ import sympy as sp
 
 from mc.inputs import InputError
 from theory.model.law import parameter
-from theory.model.m_model import P, Q, MModel
+from theory.model.m_model import MModel, P, Q
 from theory.symbolic import closure, laplace, rates
 from theory.symbolic.closure import G, H
 from theory.symbolic.ladder import ALPHA

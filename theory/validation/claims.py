@@ -1,8 +1,10 @@
 """Checks of what the paper claims. Where it has only a scaling, the miss in the value is shown."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from scipy.stats import sem
 
 import mc
 from theory.model.m_model import MModel
@@ -10,7 +12,7 @@ from theory.numeric.fixed_points import growth_rate
 from theory.numeric.prediction.paper import paper_estimates
 from theory.symbolic.stationary import mixed_ratio
 from theory.validation.check import Check, Miss, Setting, compare, compare_means, compare_odds
-from theory.validation.stages import magnetization, passage_times
+from theory.validation.stages import magnetization, passage_times, tipped
 
 
 def check_plateau_length(setting: Setting) -> list[Check]:
@@ -54,11 +56,30 @@ def check_small_r(setting: Setting) -> list[Check]:
     return [compare("claim: τ ~ 1/r", *exponent, runs=setting.runs(500), detail=detail, miss=_miss(setting, 0.01, "tau2"))]
 
 
-def check_large_r(setting: Setting) -> list[Check]:
-    """Only few agents and small M can be simulated at an r where the power law has set in."""
-    exponents = np.transpose([_exponent(setting, 2, 10, (200, 1000), "tau1"), _exponent(setting, 3, 6, (30, 90), "tau1")])
-    detail = "the exponent for M = 2 (r = 200 to 1,000, N = 10) and M = 3 (r = 30 to 90, N = 6)"
-    return [compare("claim: τ ~ r^M", *exponents, runs=setting.runs(500), detail=detail, miss=_miss(setting, 3, "tau1"))]
+def check_large_r(setting: Setting, power: Callable[[int], int] = int) -> list[Check]:
+    """Where the power law has set in, only M = 2 can be run to consensus. For larger M, the speed
+    at which a vast population leaves the plateau shows it."""
+    exponent = _exponent(setting, 2, 10, (200, 1000), "tau1")
+    sizes, ratios, rng, runs = np.array([3, 5]), (200, 400), setting.rng, 30
+    exponents, errors = [], []
+    for M in sizes:
+        models = (MModel(M, r=r) for r in ratios)
+        paths = (mc.trajectories(model, 10**15, times=[30, 60], runs=runs, start=tipped(model, 0.1), leap_size=0.5, rng=rng) for model in models)
+        fast, slow = (np.diff(path.counts[:, :, M:].sum(axis=2))[:, 0] for path in paths)
+        exponents.append(math.log2(fast.mean() / slow.mean()))
+        errors.append(math.hypot(sem(fast) / fast.mean(), sem(slow) / slow.mean()) / math.log(2))
+    return [
+        compare("claim: τ ~ r^M", *exponent, runs=setting.runs(500), detail="the exponent between r = 200 and 1,000; M = 2, N = 10", miss=_miss(setting, 3, "tau1")),
+        compare(
+            "claim: the plateau lasts ~ r^M",
+            [power(M) for M in sizes],
+            exponents,
+            errors,
+            runs=runs,
+            accuracy=sizes / ratios[0],  # the next term of the expansion in 1/r
+            detail="the exponent of dm/dt between r = 200 and 400; M = 3 and 5, N = 1e15",
+        ),
+    ]
 
 
 def check_minimum(setting: Setting, claimed: float = 0.6) -> list[Check]:

@@ -17,8 +17,8 @@ from theory.symbolic.rates import densities
 from theory.symbolic.stationary import mixed_state
 from theory.validation.check import Check, Miss, Setting, compare_means
 
-#: How far the constant-current closure's slope is from λ at M = 5, r = 3.
-CLOSURE_ACCURACY = 0.03
+#: The constant-current closure's stated accuracy in time, for M = 5 and r ≥ 5.
+CLOSURE_ACCURACY = 0.02
 
 
 def magnetization(runs: mc.Trajectories) -> np.ndarray:
@@ -66,35 +66,43 @@ def check_magnetization_equation(setting: Setting) -> list[Check]:
     return [compare_means("equation for m", expected.mean(), samples, detail="the change in m from 0.4, N = 1e8")]
 
 
-def check_closures(setting: Setting) -> list[Check]:
-    """Both closures at M = 5, r = 3."""
-    model, rng, m0 = MModel(5, r=3), setting.rng, 0.01
-    paper, current = paper_closure(model), constant_current_closure(model)
+def tipped(model: MModel, m0: float) -> np.ndarray:
+    """The mixed state with extremists moved across, which leaves x_1 and x_−1 as they were."""
     start = np.array(mixed_state(model), dtype=float)
-    start[[0, -1]] += -m0 / 2, m0 / 2  # x_1 and x_−1 as the paper's closure has them
-    instant = 1e-4
-    early = mc.trajectories(model, 10**13, times=[0, instant], runs=setting.runs(200), start=start, rng=rng)
-    later = mc.trajectories(model, 10**9, times=np.arange(0, 330), runs=8, start=start, leap_size=0.3, rng=rng)
-    solution = lambdify([paper.t, paper.m0], paper.solution)
-    path = magnetization(later)
+    start[[0, -1]] += -m0 / 2, m0 / 2
+    return start
 
-    levels = np.array([0.05, 0.1, 0.3, 0.5, 0.7, 0.9])
-    rate = lambdify([current.m], current.rate)
-    expected = np.array([quad(lambda at: 1 / rate(at), levels[0], level)[0] for level in levels[1:]])
-    passed = passage_times(later.t, path, levels)
+
+def check_paper_closure(setting: Setting) -> list[Check]:
+    model, rng, m0, instant = MModel(5, r=3), setting.rng, 0.01, 1e-4
+    paper, start = paper_closure(model), tipped(model, m0)
+    solution = lambdify([paper.t, paper.m0], paper.solution)
+    early = mc.trajectories(model, 10**13, times=[0, instant], runs=setting.runs(200), start=start, rng=rng)
+    later = mc.trajectories(model, 10**9, times=[250], start=start, leap_size=0.3, rng=rng)
     return [
         compare_means(
             "paper's closure: m(t) at first",
             (solution(instant, m0) - m0) / instant,
             np.diff(magnetization(early))[:, 0] / instant,
-            detail="dm/dt at t = 0, the only time at which it holds",
-            miss=Miss("m at t = 250, from m = 0.01, for M = 5, r = 3", float(solution(250, m0)), float(path[:, 250].mean())),
-        ),
+            detail="dm/dt at t = 0, the only time at which it holds; M = 5, r = 3",
+            miss=Miss("m at t = 250, from m = 0.01, for M = 5, r = 3", float(solution(250, m0)), float(magnetization(later)[0, 0])),
+        )
+    ]
+
+
+def check_constant_current(setting: Setting) -> list[Check]:
+    model, levels = MModel(5, r=5), np.array([0.05, 0.1, 0.3, 0.5, 0.7, 0.9])
+    current = constant_current_closure(model)
+    rate = lambdify([current.m], current.rate)
+    expected = np.array([quad(lambda at: 1 / rate(at), levels[0], level)[0] for level in levels[1:]])
+    runs = mc.trajectories(model, 10**10, times=np.arange(1100), runs=8, start=tipped(model, 0.045), leap_size=0.5, rng=setting.rng)
+    passed = passage_times(runs.t, magnetization(runs), levels)
+    return [
         compare_means(
             "constant-current closure: m(t)",
             expected,
             passed[:, 1:] - passed[:, :1],
             accuracy=CLOSURE_ACCURACY * expected,
-            detail="the time from m = 0.05 to five levels up to 0.9",
-        ),
+            detail="the time from m = 0.05 to five levels up to 0.9; M = 5, r = 5",
+        )
     ]

@@ -26,7 +26,8 @@ QUICK = 0.25
 _ANY_RULE = (times.check_prediction, times.check_exact, dynamics.check_trajectory, dynamics.check_fixed_points)
 _M_MODEL = (stages.check_one_sided_stage, stages.check_magnetization_equation)
 _PAPER = (
-    stages.check_closures,
+    stages.check_paper_closure,
+    stages.check_constant_current,
     claims.check_plateau_length,
     claims.check_profile,
     claims.check_small_r,

@@ -12,7 +12,14 @@ from theory.cost import duration, require_feasible
 from theory.numeric.master.chain import configuration_count
 from theory.numeric.master.exact import exact_time
 from theory.numeric.prediction.consensus import consensus_time, stated_accuracy
-from theory.validation.check import Check, Setting, compare, compare_means, compare_odds, compare_spread
+from theory.validation.check import (
+    Check,
+    Setting,
+    compare,
+    compare_means,
+    compare_odds,
+    compare_spread,
+)
 
 _LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 

@@ -13,11 +13,11 @@ from theory import limits
 from theory.model.rule import PairRule
 from theory.numeric.field import Field
 from theory.numeric.master.chain import NEVER_RESTS, build_chain, configuration_count
-from theory.numeric.master.linear import solve_both
+from theory.numeric.master.linear import System
 from theory.symbolic.exact import absorption, jump_chain
 from theory.symbolic.notation import Equations, Named, Typeset, equations
 
-_DIRECT, _GROUPS = 3000, 60_000
+_DIRECT = 3000
 
 
 @dataclass(frozen=True)
@@ -87,34 +87,38 @@ def _in_floats(rule: PairRule, start: Start) -> tuple[Any, Any, list[Any], float
     P = chain.jumps
     P.data *= wait.repeat(np.diff(P.indptr))
     # Jumps to rest are set aside, which leaves the resting configurations as isolated dummies.
-    to_rest = P[:, ~moving]
+    to_rest, resting = P[:, ~moving], chain.counts[:, ~moving]
     P.data *= moving[P.indices]
-    level = _levels(field, chain.counts) * 2 + moving
-    stops = to_rest.sum(axis=1) + ~moving
-    steps, visits, error = solve_both(P, stops, wait, chain.initial * moving, level)
+    system = System(P, to_rest.sum(axis=1) + ~moving, _groups(chain.counts, moving))
+    initial, error = chain.initial * moving, 1e-10 if len(wait) < 200_000 else 1e-7
 
-    mean = float((chain.initial * moving) @ steps)
-    if not math.isfinite(mean):
+    steps = system.solve(wait, error * wait)
+    if not np.isfinite(steps).all():
         raise SolverError("the time to consensus is beyond the range of floats; use --rational")
+    mean = float(initial @ steps)
     unit = mean or 1  # the square of the mean may overflow
-    square = (visits * wait * moving / unit) @ ((2 * steps - 1) / unit)
-    endings = np.clip(visits @ to_rest + chain.initial[~moving], 0, 1)
-    resting = chain.counts[:, ~moving]
+    growth = wait / unit * (2 * steps - 1) / unit
+    square = initial @ system.solve(growth, error * growth)
+
     winner = np.where(resting.max(axis=0) == N, resting.argmax(axis=0), field.size)
-    wins = np.bincount(winner, endings / endings.sum(), field.size + 1)
-    return mean / N, mean * math.sqrt(max(square - 1, 0)) / N, wins.tolist(), error
+    wins, (*solved, last) = np.zeros(field.size + 1), np.unique(winner)
+    if field.mirror is not None and solved == [*field.mirror[last : last + 1]] and start.densities == tuple(start.densities[k] for k in field.mirror):
+        wins[solved.pop()] = 0.5  # two endings that mirror each other, as the start does itself
+    for ending in solved:
+        # BiCGSTAB breaks down on a right side that is nearly all zeros, so a known one is added.
+        right = to_rest @ (winner == ending).astype(float) + wait / unit
+        chance = initial @ (system.solve(right, error * wait / unit) - steps / unit)
+        wins[ending] = np.clip(chance + chain.initial[~moving] @ (winner == ending), 0, 1)
+    wins[last] = max(0, 1 - wins.sum())
+    return mean / N, mean * math.sqrt(max(square - 1, 0)) / N, wins.tolist(), 2 * error
 
 
-def _levels(field: Field, counts: np.ndarray) -> np.ndarray:
-    """Group similar configurations, as finely as a direct solve of the groups can afford."""
-    if field.size == 2 or counts.shape[1] <= _DIRECT:
-        return np.arange(counts.shape[1])
-    N = int(counts[:, 0].sum())
-    ends = counts[[0, -1]].astype(np.int64)
-    if field.size == 3:
-        ends //= math.ceil((counts.shape[1] / _GROUPS) ** 0.5)
-        return ends[0] * (N + 1) + ends[1]
-    # The size of a side changes slowly, so it is resolved in full.
-    positives = sum(counts[k].astype(np.int64) for k in (field.rule.law.sides or ([], [1]))[1])
-    ends //= math.ceil(N / 20)
-    return (ends[0] * (N + 1) + ends[1]) * (N + 1) + positives
+def _groups(counts: np.ndarray, moving: np.ndarray) -> np.ndarray | None:
+    """Small and one-dimensional chains are solved directly, and planar ones in cells of 3 × 3.
+
+    In more dimensions the paths are short, and no preconditioner pays for itself.
+    """
+    if len(counts) == 2 or len(moving) <= _DIRECT:
+        return np.arange(len(moving))
+    cells = counts[:2].astype(np.int64) // 3
+    return 2 * (len(moving) * cells[0] + cells[1]) + moving if len(counts) == 3 else None

@@ -1,102 +1,110 @@
-"""Solving for the time to rest, with a residual that bounds the error.
+"""Solving (I − P)u = b on the jump chain P, with a residual that bounds the error.
 
-Let P be the jump chain among the moving configurations. (I − P)⁻¹ has no negative entry, so if
-(I − P)t misses b by at most εb in every row, t is within a factor 1 ± ε of the truth. Likewise the
-odds of any ending are off by no more than the total residual of the transposed system.
+(I − P)⁻¹ has no negative entry. So if u misses b by at most εc in every row, it is off by at most ε
+times the solution for c.
 """
 
-from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
-from scipy.sparse.linalg import LinearOperator, bicgstab, splu
+from scipy.sparse.linalg import LinearOperator, bicgstab, splu, spsolve_triangular
 
 from mc.inputs import SolverError
 
-TOLERANCE = 1e-6  # the guaranteed accuracy; the solver aims for _GOAL
-_GOAL = 1e-10
-_DENSE = 2500
-_WORK = 10**11  # matrix entries visited, before an iteration gives up
-
-Solver = Callable[[np.ndarray], np.ndarray]
+_DENSE = 3000  # configurations for which the fallback is quick
+_WORK = 4 * 10**10  # matrix entries visited before one iteration gives up
 
 
-def solve_both(
-    P: sparse.csr_array, stops: np.ndarray, wait: np.ndarray, initial: np.ndarray, level: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Steps to rest from each configuration, visits to each, and the bound on their error.
+class System:
+    """`stops` is the chance that a jump ends the run; `groups` labels similar configurations.
 
-    `stops` is the chance that a jump ends the run. `level` sorts the configurations into groups
-    between which the chain moves slowly.
+    With each configuration in a group of its own the solve is direct. With larger groups it is
+    BiCGSTAB, preconditioned on two levels. With none it is plain BiCGSTAB.
     """
-    try:
-        forward, backward = _solvers(P, level)
-        steps, error = _refined(P, backward, wait, lambda miss: abs(miss / wait).max())
-        visits, miss = _refined(P.T, forward, initial, lambda miss: abs(miss).sum())
-        return steps, visits, max(error, miss)
-    except (SolverError, RuntimeError):
-        if len(wait) > _DENSE:
-            raise SolverError(
-                "the master equation did not converge: the time to consensus spans too many steps "
-                "for double precision; use a smaller N, or `predict`"
-            ) from None
-    return (*_without_subtraction(P.toarray(), stops, wait, initial), _GOAL)
 
+    def __init__(self, P: sparse.csr_array, stops: np.ndarray, groups: np.ndarray | None) -> None:
+        self.P, self.stops = P, stops
+        self.groups = None if groups is None else np.unique(groups, return_inverse=True)[1]
 
-def _solvers(P: sparse.csr_array, level: np.ndarray) -> tuple[Solver, Solver]:
-    """BiCGSTAB, with the slow drift between levels solved directly at each iteration."""
-    count = P.shape[0]
-    level = np.unique(level, return_inverse=True)[1]
-    gather = sparse.csr_array((np.ones(count), (level, np.arange(count))))
-    coarse = splu((gather @ gather.T - gather @ (P @ gather.T)).tocsc())
+    def solve(self, right: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        """Restart on the true residual until it is within `allowed`. The solver's flag is not trusted."""
+        solution, miss, excess = np.zeros_like(right), right, abs(right / allowed).max()
+        with np.errstate(all="ignore"):
+            while excess > 1:
+                scale = abs(miss).max()
+                correction = scale * self._approximately(miss / scale, np.clip(0.02 / excess, 1e-10, 1e-2))
+                solution, miss = solution + correction, miss - self._apply(correction)
+                before, excess = excess, abs(miss / allowed).max()
+                if not excess < before / 2:
+                    return self._without_subtraction(right)
+        return solution
 
-    def solver(matrix: sparse.sparray, trans: str) -> Solver:
+    def _apply(self, u: np.ndarray) -> np.ndarray:
+        """(I − P)u from differences of u, which stay accurate when u is 10¹² times the result."""
+        result = self.stops * u
+        for top in range(0, len(u), 50_000):
+            rows = slice(top, top + 50_000)
+            part = self.P[rows]
+            part.data = part.data * (u[rows].repeat(np.diff(part.indptr)) - u[part.indices])
+            result[rows] += part.sum(axis=1)
+        return result
+
+    def _approximately(self, right: np.ndarray, tolerance: float) -> np.ndarray:
+        P = self.P
+        try:
+            M = self._preconditioner
+        except RuntimeError:  # singular to double precision
+            return np.zeros_like(right)
+        if M is not None and self._is_direct:
+            return M @ right
+        operator = LinearOperator(P.shape, lambda v: v - P @ v, dtype=float)
+        rounds = min(10_000, _WORK // (2 * P.nnz + 50 * len(right)))
+        return bicgstab(operator, right, M=M, rtol=tolerance, maxiter=rounds)[0]
+
+    @property
+    def _is_direct(self) -> bool:
+        return self.groups is not None and self.groups.max() + 1 == len(self.groups)
+
+    @cached_property
+    def _preconditioner(self) -> LinearOperator | None:
+        """A direct solve between the groups, and then a Gauss–Seidel sweep each way."""
+        if (groups := self.groups) is None:
+            return None
+        count = len(groups)
+        A = sparse.eye_array(count, format="csr") - self.P
+        gather = sparse.csr_array((np.ones(count), (groups.astype(np.int32), np.arange(count, dtype=np.int32))))
+        coarse = splu((gather @ A @ gather.T).tocsc())
+        halves = {} if self._is_direct else {True: sparse.tril(A, format="csr"), False: sparse.triu(A, format="csr")}
+
         def precondition(v: np.ndarray) -> np.ndarray:
-            return v + coarse.solve(gather @ v, trans)[level]  # type: ignore[call-overload]
+            rough = coarse.solve(gather @ v)[groups]
+            miss = v - A @ rough
+            for lower, half in halves.items():
+                miss = spsolve_triangular(half, miss, lower, overwrite_A=True, unit_diagonal=True)
+            return rough + miss if halves else rough
 
-        operator = LinearOperator(P.shape, lambda v: v - matrix @ v, dtype=float)
-        M = LinearOperator(P.shape, precondition, dtype=float)
-        rounds = min(5000, _WORK // (8 * P.nnz + 50 * count))
-        return lambda b: bicgstab(operator, b, M=M, rtol=1e-7, maxiter=rounds)[0]
+        return LinearOperator(A.shape, precondition, dtype=float)
 
-    return solver(P.T, "T"), solver(P, "N")
+    def _without_subtraction(self, right: np.ndarray) -> np.ndarray:
+        if len(right) > _DENSE:
+            raise SolverError(
+                "the master equation did not converge, as happens when consensus takes too many "
+                "steps for double precision; use a smaller N, or `predict`"
+            )
+        halfway = solve_triangular(self._factors, right, lower=True, unit_diagonal=True, check_finite=False)
+        return solve_triangular(self._factors, halfway, check_finite=False)
 
-
-def _refined(
-    P: sparse.sparray, solve: Solver, right: np.ndarray, size: Callable[[np.ndarray], float]
-) -> tuple[np.ndarray, float]:
-    """Restart on the true residual until it stops falling. The solver's own flag is not trusted."""
-    solution, error = np.zeros_like(right), np.inf
-    miss = right
-    with np.errstate(all="ignore"):
-        for _ in range(6):
-            scale = abs(miss).max() or 1
-            attempt = solution + scale * solve(miss / scale)
-            miss = right - attempt + P @ attempt
-            if not size(miss) < error / 2:
-                break
-            solution, error = attempt, float(size(miss))
-            if error < _GOAL:
-                break
-    if not error < TOLERANCE:
-        raise SolverError("no convergence")
-    return solution, error
-
-
-def _without_subtraction(
-    P: np.ndarray, stops: np.ndarray, wait: np.ndarray, initial: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Elimination after Grassmann, Taksar and Heyman: accurate however rare the ending is."""
-    stops, pivots = stops.copy(), np.empty(len(P))
-    for k in range(len(P)):
-        pivots[k] = P[k, k + 1 :].sum() + stops[k]
-        rows = k + 1 + np.flatnonzero(P[k + 1 :, k])
-        P[rows, k] /= pivots[k]
-        P[rows, k + 1 :] += np.outer(P[rows, k], P[k, k + 1 :])
-        stops[rows] += P[rows, k] * stops[k]
-    factors = -P
-    np.fill_diagonal(factors, pivots)
-    steps = solve_triangular(factors, solve_triangular(factors, wait, lower=True, unit_diagonal=True))
-    halfway = solve_triangular(factors, initial, trans="T")
-    return steps, solve_triangular(factors, halfway, trans="T", lower=True, unit_diagonal=True)
+    @cached_property
+    def _factors(self) -> np.ndarray:
+        """Elimination after Grassmann, Taksar and Heyman: accurate however rare the ending is."""
+        P, stops, pivots = self.P.toarray(), self.stops.copy(), np.empty(len(self.stops))
+        for k in range(len(P)):
+            pivots[k] = P[k, k + 1 :].sum() + stops[k]
+            rows = k + 1 + np.flatnonzero(P[k + 1 :, k])
+            P[rows, k] /= pivots[k]
+            P[rows, k + 1 :] += np.outer(P[rows, k], P[k, k + 1 :])
+            stops[rows] += P[rows, k] * stops[k]
+        np.fill_diagonal(P, -pivots)
+        return -P

@@ -56,5 +56,13 @@ def sensitivity(field: Field, path: Any, end: float, covector: np.ndarray, scale
     return Sensitivity(backward.y[:, -1], x, noise * widths.repeat(2) / 2)
 
 
+def settle(field: Field, start: Start, x0: np.ndarray, time: float) -> tuple[np.ndarray, np.ndarray, float]:
+    """The densities at a time, and the gradient and variance of the magnetization there."""
+    forward = ode.solve(*ode.flow(field), (0, time), x0, dense_output=True, rtol=1e-9, atol=1e-30)
+    noise = sensitivity(field, forward.sol, time, field.sides[1] - field.sides[0], 1)
+    variance = (noise.from_start(start) + noise.added.sum()) / float(start.N)
+    return forward.y[:, -1], noise.gradient, variance
+
+
 def _thinned(times: np.ndarray) -> np.ndarray:
     return times[:: 1 + len(times) // 100]

@@ -1,7 +1,8 @@
 """The prediction of the consensus time: choose the method, and present the result."""
 
 import math
-from dataclasses import dataclass, field as dataclass_field
+from dataclasses import dataclass
+from dataclasses import field as dataclass_field
 from typing import Any
 
 import mpmath
@@ -16,9 +17,10 @@ from theory.model.m_model import MModel
 from theory.model.rule import PairRule
 from theory.numeric.field import Field
 from theory.numeric.fixed_points import growth_rate
-from theory.numeric.prediction import slow
-from theory.numeric.prediction.escape import Outcome, escape
+from theory.numeric.prediction.centralized import centralized
+from theory.numeric.prediction.escape import Escape, Outcome
 from theory.numeric.prediction.paper import PaperEstimates, paper_estimates
+from theory.numeric.prediction.polarized import polarized
 from theory.numeric.prediction.saddle import ELSEWHERE, Saddle, find_saddle
 from theory.numeric.prediction.time_law import TimeLaw
 from theory.symbolic.stationary import mixed_ratio, mixed_state
@@ -99,7 +101,7 @@ def _mixed_state(model: MModel, start: Start) -> Saddle:
             "beyond the range of floating-point numbers; lower M or r"
         )
     x, leaning = np.array(mixed_state(model), dtype=float), np.sign(np.array(model.states, dtype=float))
-    return Saddle(x, float(rate), leaning, (0, len(x) - 1), x * leaning)
+    return Saddle(x, float(rate), leaning, (0, len(x) - 1))
 
 
 def _predict(field: Field, saddle: Saddle, start: Start) -> tuple[str, Outcome]:
@@ -110,16 +112,12 @@ def _predict(field: Field, saddle: Saddle, start: Start) -> tuple[str, Outcome]:
             return "at rest", (TimeLaw.certain(0), {state: 1.0})
     if isinstance(rule, MModel):
         ratio = 0 if rule.M == 1 else float(mixed_ratio(rule))
-        if ratio < CROSS * N ** (-2 / 3):
-            outcome = slow.centralized(rule, field, saddle, start)
-            return ("random walk", outcome) if outcome else ("saddle", escape(field, saddle, start))
-        if ratio > 1 and saddle.rate * slow.SLOW * rule.M < rule.q:
-            outcome = slow.polarized(rule, field, saddle, start)
-            return ("constant current", outcome) if outcome else ("saddle", escape(field, saddle, start))
-    return "saddle", escape(field, saddle, start)
-
-
-CROSS = 0.3
+        if ratio > 1:
+            return polarized(rule, field, saddle, start)
+        # The walk's error grows as r√N and the saddle's as r falls; this is where they cross.
+        if ratio < 0.25 * N ** (-2 / 3) and (outcome := centralized(rule, field, saddle, start)):
+            return "random walk", outcome
+    return "saddle", Escape.of(field, saddle, start).outcome()
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ Every run is one reference flight, delayed by −ln(a)/λ, where the amplitude a
 is Gaussian and is 1 on the reference flight. If a is negative, the other side wins.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -11,14 +13,14 @@ from mc.inputs import InputError
 from mc.start import Start
 from theory.numeric.field import Field
 from theory.numeric.prediction.flight import Flight, fly
-from theory.numeric.prediction.saddle import ELSEWHERE, Saddle
+from theory.numeric.prediction.saddle import ELSEWHERE, Saddle, unstable_mode
 from theory.numeric.prediction.time_law import TimeLaw
 
 Outcome = tuple[TimeLaw, dict[int, float]]  # the time, and the odds of each winner by position
 _LEAST_TILT = 1e-5  # small enough to be linear, large enough for the solver to resolve
 
 
-def reference_start(field: Field, start: Start, leaning: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+def reference_start(field: Field, start: Start, leaning: np.ndarray, most_tilt: float) -> tuple[np.ndarray, np.ndarray | None]:
     """Where the reference flight begins, and the start's own bias if that is elsewhere.
 
     A start whose bias is below the noise is made symmetric and then tilted by a typical amount.
@@ -28,29 +30,65 @@ def reference_start(field: Field, start: Start, leaning: np.ndarray) -> tuple[np
     if mirror is None or not np.array_equal(leaning[mirror], -leaning):
         return x, None
     bias = np.array([(own - exact[k]) / 2 for own, k in zip(exact, mirror, strict=True)], dtype=float)
-    tilt = np.clip(0.5 / float(start.N) ** 0.5, _LEAST_TILT, 0.02)
+    tilt = np.clip(0.5 / float(start.N) ** 0.5, _LEAST_TILT, most_tilt)
     if abs(bias).sum() > tilt:
         return x, None
     return (x + x[mirror]) / 2 * (1 + tilt * leaning), bias
 
 
-def escape(field: Field, saddle: Saddle, start: Start) -> Outcome:
-    x0, bias = reference_start(field, start, saddle.leaning)
-    flight = fly(field, saddle, start, x0)
-    if flight is None:  # the start lies on the watershed between the two endings
-        nudge = 1e-7 * (np.eye(field.size)[saddle.winners[0]] - x0)
-        flight = _arrived(fly(field, saddle, start, x0 + nudge))
-        mean = 1 + saddle.rate * flight.gradient @ nudge
-    elif bias is None:
-        mean = 1.0
-    else:
-        tilt = (x0 - x0[field.mirror]) / 2
-        mean = (flight.gradient @ bias) / (flight.gradient @ tilt)
-    sd = saddle.rate * flight.early_sd
-    endings = {flight.winner: (mean, flight.finish)}
-    if mean < 6 * sd:
-        endings |= _other_ending(field, saddle, start, flight, -mean)
-    return delayed(endings, sd, saddle.rate)
+@dataclass(frozen=True)
+class Escape:
+    field: Field
+    saddle: Saddle
+    start: Start
+    flight: Flight
+    #: The amplitude's mean and standard deviation, and the rate at which it grows.
+    mean: float
+    sd: float
+    rate: float
+
+    @staticmethod
+    def of(field: Field, saddle: Saddle, start: Start, most_tilt: float = 0.02) -> "Escape":
+        x0, bias = reference_start(field, start, saddle.leaning, most_tilt)
+        flight, mean, rate = fly(field, saddle, start, x0), 1.0, saddle.rate
+        if flight is None:  # the start lies on the watershed between the two endings
+            nudge = 1e-7 * (np.eye(field.size)[saddle.winners[0]] - x0)
+            flight = _arrived(fly(field, saddle, start, x0 + nudge))
+            mean += rate * flight.gradient @ nudge
+        elif field.mirror is not None and (tilt := (x0 - x0[field.mirror]) / 2).any():
+            # For large M a run leaves before it has reached the saddle, at a lower rate than λ.
+            # How much the tilt hastens the flight measures the rate that it really had.
+            haste = -float(flight.gradient @ tilt)
+            if bias is not None:
+                mean, rate = -float(flight.gradient @ bias) / haste, 1 / haste
+            elif 1 / rate < haste < 3 * flight.early_sd:
+                rate = 1 / haste
+        return Escape(field, saddle, start, flight, mean, rate * flight.early_sd, rate)
+
+    def outcome(self) -> Outcome:
+        flight, mirror = self.flight, self.field.mirror
+        endings = {flight.winner: (self.mean, flight.finish)}
+        if self.mean > 6 * self.sd:
+            return delayed(endings, self.sd, self.rate)
+        if mirror is not None and mirror[flight.winner] != flight.winner:
+            loser, finish = int(mirror[flight.winner]), flight.finish
+        else:  # the two halves of the unstable manifold show how the endings differ
+            own, other = (self._along_manifold(way)[0] for way in (1, -1))
+            if own.winner != flight.winner or other.winner == flight.winner:
+                raise InputError(f"the saddle does not separate two consensus states; {ELSEWHERE}")
+            loser, finish = other.winner, other.finish.shifted(flight.finish.mean - own.finish.mean)
+        return delayed(endings | {loser: (-self.mean, finish)}, self.sd, self.rate)
+
+    def unit_along(self, measure: np.ndarray) -> float:
+        """The size, by this measure, of the step off the saddle that has the amplitude 1."""
+        along, step = self._along_manifold(1)
+        lead = along.finish.mean - self.flight.finish.mean
+        return float(abs(measure @ step) * np.exp(self.saddle.rate * lead))
+
+    def _along_manifold(self, way: int) -> tuple[Flight, np.ndarray]:
+        tips, direction = unstable_mode(self.field, self.saddle.x)
+        step = way * _LEAST_TILT * np.sign(tips[self.flight.winner]) * direction
+        return _arrived(fly(self.field, self.saddle, self.start, self.saddle.x + step)), step
 
 
 def delayed(endings: dict[int, tuple[float, TimeLaw]], sd: float, rate: float) -> Outcome:
@@ -60,19 +98,6 @@ def delayed(endings: dict[int, tuple[float, TimeLaw]], sd: float, rate: float) -
     laws = [TimeLaw.delay(endings[k][0], sd, rate) + endings[k][1] for k in odds]
     total = sum(odds.values())
     return TimeLaw.mixture(laws, list(odds.values())), {k: v / total for k, v in odds.items()}
-
-
-def _other_ending(
-    field: Field, saddle: Saddle, start: Start, flight: Flight, mean: float
-) -> dict[int, tuple[float, TimeLaw]]:
-    if field.mirror is not None and field.mirror[flight.winner] != flight.winner:
-        return {int(field.mirror[flight.winner]): (mean, flight.finish)}
-    # Without a mirror, the two halves of the unstable manifold show how the endings differ.
-    step = _LEAST_TILT * saddle.leaning[flight.winner] * saddle.direction
-    own, other = (_arrived(fly(field, saddle, start, saddle.x + way * step)) for way in (1, -1))
-    if own.winner != flight.winner or other.winner == flight.winner:
-        raise InputError(f"the saddle does not separate two consensus states; {ELSEWHERE}")
-    return {other.winner: (mean, other.finish.shifted(flight.finish.mean - own.finish.mean))}
 
 
 def _arrived(flight: Flight | None) -> Flight:

@@ -12,6 +12,7 @@ from theory.numeric.prediction.endgame import LEFT_OVER, Endgame, refined
 from theory.numeric.prediction.saddle import Saddle
 from theory.numeric.prediction.time_law import TimeLaw
 
+CONTESTED = 0.1  # a side with this share of its mass at the saddle may still win
 _STRAGGLERS = 50  # enough for Gaussian noise before this point, few enough to branch after it
 
 
@@ -55,7 +56,7 @@ def fly(field: Field, saddle: Saddle, start: Start, x0: np.ndarray) -> Flight | 
     delay_per_density = endgame.life / -(endgame.life @ field.drift(x[0]))
     noise = sensitivity(field, path, handover, delay_per_density, 1 / field.pace)
     losers = saddle.leaning == -saddle.leaning[winner]
-    contested = noise.x[:, losers].sum(axis=1) > 0.1 * saddle.x[losers].sum()
+    contested = noise.x[:, losers].sum(axis=1) > CONTESTED * saddle.x[losers].sum()
     early = noise.added[contested].sum() + noise.from_start(start)
     late = TimeLaw.normal(np.sqrt(noise.added[~contested].sum() / N))
     return Flight(winner, finish + late, noise.gradient, float(np.sqrt(early / N)))

@@ -23,8 +23,13 @@ class Saddle:
     leaning: np.ndarray
     #: The positions of the stable consensus states.
     winners: tuple[int, ...]
-    #: The unstable direction, toward positive leaning.
-    direction: np.ndarray
+
+
+def unstable_mode(field: Field, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How far one more agent in each state tips the balance at x, and the direction in which it tips."""
+    values, left, right = eig(field.jacobian(x), left=True)
+    w, v = left[:, values.real.argmax()].real, right[:, values.real.argmax()].real
+    return w - w @ x, v * np.sign(w @ v) / abs(v).sum()
 
 
 @lru_cache(maxsize=32)
@@ -46,12 +51,9 @@ def find_saddle(field: Field) -> Saddle:
         reason = f"it has {len(saddles)} unstable mixed states, with {sum(unstable)} unstable directions"
     else:
         x, rate = np.array(saddles[0].numbers), float(saddles[0].eigenvalues[0].real)
-        values, left, right = eig(field.jacobian(x), left=True)
-        mode = values.real.argmax()
-        w, v = left[:, mode].real, right[:, mode].real
-        tips = w - w @ x
+        tips, _ = unstable_mode(field, x)
         leaning = np.sign(tips) * (abs(tips) > 1e-7 * abs(tips).max())
-        return Saddle(x, rate, leaning, winners, v * np.sign(w @ v) / abs(v).sum())
+        return Saddle(x, rate, leaning, winners)
     raise InputError(
         "the prediction needs a rule that leaves one saddle, along one unstable direction, for "
         f"consensus, but {reason}; {ELSEWHERE}"

@@ -63,6 +63,9 @@ class TimeLaw:
         scale = np.ptp(self.times) or 1  # the square of a time may overflow
         return float(scale * np.sqrt(((middles - self.mean) / scale) ** 2 @ masses))
 
+    def scaled(self, by: float) -> "TimeLaw":
+        return TimeLaw(self.times * by, self.levels)
+
     def shifted(self, by: float) -> "TimeLaw":
         return TimeLaw(self.times + by, self.levels)
 

@@ -14,6 +14,18 @@ Rates = Callable[[np.ndarray, np.ndarray], list[np.ndarray]]
 _SITES = 3000
 
 
+def backward_matrix(down: np.ndarray, up: np.ndarray) -> np.ndarray:
+    """Minus the walk's generator on the inner sites, in banded form."""
+    return np.array([np.roll(-up, 1), up + down, np.roll(-down, -1)])
+
+
+def gaussian_weights(sites: np.ndarray, mean: float, sd: float) -> np.ndarray:
+    if sd > 0.5:
+        return np.diff(ndtr((np.concatenate([[-np.inf], (sites[1:] + sites[:-1]) / 2, [np.inf]]) - mean) / sd))
+    place = np.interp(mean, sites, np.arange(len(sites)))
+    return np.maximum(0, 1 - abs(np.arange(len(sites)) - place))
+
+
 def absorption(N: int, rates: Rates, mean: float, sd: float) -> tuple[TimeLaw, float]:
     """The time to reach an end, and the chance that it is N, from a Gaussian start.
 
@@ -34,12 +46,7 @@ def absorption(N: int, rates: Rates, mean: float, sd: float) -> tuple[TimeLaw, f
         raise InputError(f"this case lies between the ranges of the prediction's methods; {ELSEWHERE}")
     down, up = np.maximum(down + excess / below, 0), np.maximum(up + excess / above, 0)
 
-    if sd > 0:
-        weights = np.diff(ndtr((np.concatenate([[-np.inf], (sites[1:] + sites[:-1]) / 2, [np.inf]]) - mean) / sd))
-    else:
-        place = np.interp(mean, sites, np.arange(len(sites)))
-        weights = np.maximum(0, 1 - abs(np.arange(len(sites)) - place))
-    leaving = np.array([np.roll(-up, 1), up + down, np.roll(-down, -1)])
+    weights, leaving = gaussian_weights(sites, mean, sd), backward_matrix(down, up)
     into_top = np.append(np.zeros(len(inner) - 1), up[-1])
     to_top, mean_time = solve_banded((1, 1), leaving, np.column_stack([into_top, np.ones(len(inner))])).T
 

@@ -1,0 +1,45 @@
+"""The M-model for r > 1, where the sides exchange agents through a thin middle."""
+
+import numpy as np
+
+from mc.start import Start
+from theory.model.m_model import MModel
+from theory.numeric.field import Field
+from theory.numeric.prediction.adjoint import settle
+from theory.numeric.prediction.escape import Escape, Outcome, reference_start
+from theory.numeric.prediction.line import Line
+from theory.numeric.prediction.saddle import Saddle
+from theory.numeric.prediction.time_law import TimeLaw
+
+_SLOW = 1e4  # times the M/q in which an agent crosses a side: then m alone matters, to 0.2%
+_COUNTED = 2 * 10**5  # above this N the effects of order 1/N are left out
+_NEAR = 10  # standard deviations of bias, beyond which those effects are left out too
+_TILT = 1e-3  # keeps the reference flight linear, since the line accounts for the rest
+
+
+def polarized(model: MModel, field: Field, saddle: Saddle, start: Start) -> tuple[str, Outcome]:
+    crossing = model.M / float(model.q)
+    is_slow = saddle.rate * _SLOW * crossing < 1
+    line = Line(field, start.N) if is_slow or start.N <= _COUNTED else None
+    if line and is_slow:
+        # The rate equations only shape the sides; double precision could not follow them further.
+        x0, bias = reference_start(field, start, saddle.leaning, _TILT)
+        x, gradient, variance = settle(field, start, x0, 30 * crossing)
+        m = float(saddle.leaning @ x if bias is None else gradient @ bias)
+        if line.at(line.to_go, m) > saddle.rate * _SLOW * crossing / 10:
+            law, odds = line.escape(m, variance)
+            law = _counted(law, line, m, variance, 1) if start.N <= _COUNTED else law
+            return "constant current", (law.scaled(1 / saddle.rate).shifted(30 * crossing), odds)
+    escape = Escape.of(field, saddle, start, _TILT)
+    law, odds = escape.outcome()
+    if line and not is_slow and abs(escape.mean) < _NEAR * escape.sd:
+        unit = escape.unit_along(saddle.leaning)
+        law = _counted(law, line, *line.matching(escape.mean * unit, escape.sd * unit), 1 / saddle.rate)
+    return "saddle", (law, odds)
+
+
+def _counted(law: TimeLaw, line: Line, m: float, variance: float, unit: float) -> TimeLaw:
+    """Move and stretch the law by the line's finite-size correction."""
+    later, wider = line.finite_size(m, variance)
+    stretch = np.sqrt(np.clip(1 + wider * (unit / law.sd) ** 2, 0.25, 4))
+    return law.scaled(stretch).shifted(law.mean * (1 - stretch) + later * unit)
