@@ -11,10 +11,10 @@ import numpy as np
 from mc.stretch import Stretch, idle_steps
 from mc.table import Table
 
-MOST_AGENTS = 2 * 10**7
+MOST_AGENTS = 10**7
 _MOST_CODES = 2**24
 _BATCH = 2**16  # meetings drawn at once; their arrays fit the cache
-_LOCKSTEP_RUNS = 120  # with fewer, numpy's cost per call outweighs finding the waves
+_LOCKSTEP_RUNS = 150  # with fewer, numpy's cost per call outweighs finding the waves
 
 
 class _Lookup:
@@ -41,11 +41,13 @@ class _Lookup:
         held = np.divmod(np.arange(self.codes) % self.stride, self.radix)
         idle = (self.move_of == len(table))[:, None]
         outcome = np.where(idle, np.stack(held[::-1], axis=1), table.moves[self.move_of, 2:])
-        self.outcome = outcome.astype(self.state_type).view(f"u{2 * self.state_type.itemsize}")[:, 0]
+        self.outcome = outcome.astype(self.state_type).view(f"u{2 * self.state_type.itemsize}")[
+            :, 0
+        ]
 
     def play(self, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray) -> None:
         """Let pairs that share no agent meet. `codes` comes with the coins and is completed."""
-        held = agents.take(picked)
+        held = agents.take(picked, mode="wrap")  # never wraps; this mode is the fastest
         if held.itemsize == 1:
             codes += held.view("<u2")
         else:
@@ -61,15 +63,15 @@ def fits(table: Table, N: int) -> bool:
 
 
 def advance(table: Table, counts: np.ndarray, N: int, rng: np.random.Generator) -> Stretch:
-    """Play about N meetings in each run."""
+    """Play 2N meetings in each run."""
     lookup, runs, ceiling = _lookup(table), len(counts), table.ceiling(counts)
     # Agents are interchangeable, so the counts are all that has to last between stretches.
     states = np.arange(table.size, dtype=lookup.state_type)
     agents = np.repeat(np.tile(states, runs), counts.ravel())
     code_type = np.min_scalar_type(lookup.codes)
-    codes = np.zeros((max(N, 32), runs), code_type)
+    codes = np.zeros((max(2 * N, 32), runs), code_type)
     in_waves = runs < _LOCKSTEP_RUNS and N >= 64
-    rows = max(1, min(_BATCH // runs, N // 4 if in_waves else len(codes)))
+    rows = max(1, min(_BATCH // 2 // runs, N // 4) if in_waves else _BATCH // runs)
     claims = np.full(agents.size if in_waves else 0, _BATCH, np.int32)
     for top in range(0, len(codes), rows):
         batch = codes[top : top + rows]
@@ -114,12 +116,15 @@ def _words(rng: np.random.Generator, count: int, size: int) -> np.ndarray:
 def _pick_pairs(rng: np.random.Generator, N: int, rows: int, runs: int) -> np.ndarray:
     """Positions of two different agents for each step and run, side by side."""
     size = 2 if N <= 1024 else 4
-    first, second = picks = _words(rng, 2 * rows * runs, size).reshape(2, -1)
-    picks //= 256**size // N
-    again = np.flatnonzero((first == second) | (np.maximum(first, second) >= N))
-    first[again] = redrawn = rng.integers(N, size=len(again))
-    second[again] = (redrawn + rng.integers(1, N, size=len(again))) % N
-    picked = np.stack([first, second], axis=1).reshape(rows, -1).astype(np.intp)
+    picks = _words(rng, 2 * rows * runs, size) // (256**size // N)
+    # Seen as one wide word, a pair is checked without a strided pass.
+    pairs = picks.view(f"u{2 * size}")
+    unfit = (pairs >> 8 * size).astype(picks.dtype) == pairs.astype(picks.dtype)
+    unfit |= (picks >= N).view(np.uint16) > 0
+    again = 2 * np.flatnonzero(unfit)
+    picks[again], others = np.divmod(rng.integers(N * (N - 1), size=len(again)), N - 1)
+    picks[again + 1] = others + (others >= picks[again])
+    picked = picks.reshape(rows, -1).astype(np.intp)
     picked += np.arange(0, runs * N, N).repeat(2)
     return picked
 
@@ -129,7 +134,7 @@ def _toss_coins(rng: np.random.Generator, cuts: np.ndarray, levels: np.ndarray) 
     coins = _words(rng, levels.size, 2).reshape(levels.shape)
     tied = np.zeros(levels.shape, bool)
     for cut in np.minimum(cuts * 2**16, 2**16 - 1).astype(np.uint16):
-        levels += coins > cut
+        levels += (coins > cut).view(np.uint8)
         tied |= coins == cut
     row, run = np.divmod(np.flatnonzero(tied), levels.shape[1])
     precise = (coins[row, run] + rng.random(len(row))) / 2**16
@@ -139,7 +144,9 @@ def _toss_coins(rng: np.random.Generator, cuts: np.ndarray, levels: np.ndarray) 
 def _count(agents: np.ndarray, size: int) -> np.ndarray:
     if size <= 16:  # comparing bytes is faster than bincount
         total = np.min_scalar_type(agents.shape[1])
-        tallies = [(agents == state).view(np.uint8).sum(axis=1, dtype=total) for state in range(size)]
+        tallies = [
+            (agents == state).view(np.uint8).sum(axis=1, dtype=total) for state in range(size)
+        ]
         return np.stack(tallies, axis=1).astype(np.int64)
     cells = agents + size * np.arange(len(agents))[:, None]
     return np.bincount(cells.ravel(), minlength=len(agents) * size).reshape(-1, size)

@@ -97,7 +97,11 @@ class Block:
         return rng, self.start.draw(self.runs, rng)
 
     def _advance(
-        self, counts: np.ndarray, live: np.ndarray, room: np.ndarray | float, rng: np.random.Generator
+        self,
+        counts: np.ndarray,
+        live: np.ndarray,
+        room: np.ndarray | float,
+        rng: np.random.Generator,
     ) -> Iterator[tuple[np.ndarray, np.ndarray, Stretch | np.ndarray]]:
         """Move the live runs on. Yields rows, their new counts, and a stretch or a leap's steps."""
         table, N, now = self.table, self.start.N, counts[live]

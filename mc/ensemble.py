@@ -67,7 +67,9 @@ def consensus_times(
             "this rule never comes to rest, since any two like agents can react; "
             "follow a trajectory instead, or set --max-time (max_time=)"
         )
-    job = partial(Block.run_to_rest, max_time=limit, patience=patience if max_time is None else None)
+    job = partial(
+        Block.run_to_rest, max_time=limit, patience=patience if max_time is None else None
+    )
     times, one_sided, winners = np.hstack(_run(job, blocks, workers, executor, progress))
     winners = np.where(np.isnan(times), -1, winners).astype(np.int32)
     result = ConsensusTimes(times, one_sided, winners, table.states, N, method, seed)
@@ -116,7 +118,9 @@ def trajectories(
     values = sum(block.runs for block in blocks) * len(order) * table.size
     whole("runs × times × states", values, 1, limits.RECORDED_VALUES, "ask for fewer runs or times")
     steps = np.floor(t * N * (1 + 2**-51))  # 0.29 × 100 is a hair below 29 in doubles
-    counts = np.vstack(_run(partial(Block.record, wanted=steps), blocks, workers, executor, progress))
+    counts = np.vstack(
+        _run(partial(Block.record, wanted=steps), blocks, workers, executor, progress)
+    )
     return Trajectories(t[order], counts[:, order], table.states, N, method, seed)
 
 
@@ -128,7 +132,13 @@ def resolve_seed(rng: Seed) -> int:
 
 
 def _plan(
-    rule: Rule, N: int | None, runs: int, start: StartLike, method: str, size: float | None, rng: Seed
+    rule: Rule,
+    N: int | None,
+    runs: int,
+    start: StartLike,
+    method: str,
+    size: float | None,
+    rng: Seed,
 ) -> tuple[list[Block], str, int]:
     table = Table(rule)
     population = resolve_start(start, N, table.size, limits.AGENTS)
@@ -143,9 +153,9 @@ def _plan(
         size = float(size or leap.default_size(population.N))
         most = min(100, 10**5 // (len(table) + 1))
     else:  # a block's agents and chances take a few megabytes
-        most = min(1000, 4 * 10**6 // max(population.N, 2 * len(table)))
+        most = min(2000, 4 * 10**6 // max(population.N, 2 * len(table)))
     count = math.ceil(runs / max(most, 1))
-    if count % 2 and runs > max(count, most // 2):  # an even number keeps two workers busy
+    if count % 2 and runs > max(count, most // 4):  # an even number keeps two workers busy
         count += 1
     seeds = np.random.SeedSequence(seed).spawn(count)
     blocks = [Block(table, population, (runs + i) // count, s, size) for i, s in enumerate(seeds)]

@@ -55,7 +55,11 @@ def advance(
 
 
 def _fire(
-    table: Table, counts: np.ndarray, steps: np.ndarray, chances: np.ndarray, rng: np.random.Generator
+    table: Table,
+    counts: np.ndarray,
+    steps: np.ndarray,
+    chances: np.ndarray,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """Deal the steps out to the moves. A draw that takes more agents than there are is redrawn."""
     chances = np.maximum(chances, 0)

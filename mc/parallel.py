@@ -42,7 +42,10 @@ def completed(
 
 
 def gathered(
-    jobs: Sequence[Callable[[], Result]], workers: int, executor: Executor | None, progress: Progress | None
+    jobs: Sequence[Callable[[], Result]],
+    workers: int,
+    executor: Executor | None,
+    progress: Progress | None,
 ) -> list[Result]:
     """The results, in the order of the jobs."""
     results = {}

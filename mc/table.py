@@ -95,8 +95,17 @@ class Table:
         partners = counts @ (self.reactivity - np.diag(like)) + (counts - 1) * like
         return (counts * partners).sum(axis=1) / N / (N - 1)
 
+    @cached_property
+    def _jumps(self) -> np.ndarray | None:
+        """Each move's change of the counts, for rules small enough that a dense product wins."""
+        if self.size > 40:
+            return None
+        return np.array([-1.0, -1, 1, 1]) @ np.eye(self.size)[self.moves[:-1]]
+
     def change(self, fired: np.ndarray) -> np.ndarray:
         """The change in each run's counts when each move fires the given number of times."""
+        if self._jumps is not None:
+            return fired @ self._jumps
         offsets = self.size * np.arange(len(fired))[:, None]
         first, second, new_first, new_second = (
             np.bincount((offsets + states).ravel(), fired.ravel(), len(fired) * self.size)

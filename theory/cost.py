@@ -47,7 +47,12 @@ def _expected_time(rule: PairRule, start: Start) -> Any:
     try:
         return consensus_time(rule, start.N, start=start.counts or "uniform").mean
     except (InputError, SolverError):
-        if not isinstance(rule, MModel) or not rule.reaches_consensus or rule.M == 1 or rule.p <= rule.q:
+        if (
+            not isinstance(rule, MModel)
+            or not rule.reaches_consensus
+            or rule.M == 1
+            or rule.p <= rule.q
+        ):
             return None
         is_balanced = 0.3 < sum(start.densities[: rule.M]) < 0.7 and start.N >= 4
         return math.log(start.N) / (2 * growth_rate(rule)) if is_balanced else None
@@ -61,7 +66,9 @@ def _seconds(rule: PairRule, N: int, busy_time: Any, runs: int, method: str) -> 
     if isinstance(rule, MModel) and rule.q != 0:
         x = np.array(mixed_state(rule), dtype=float)
         if rule.p < rule.q:  # the long second stage is thinned to the share p of its steps
-            busy_time = min(busy_time, busy_time * float(rule.p / rule.q) + min(N / pace, busy_time / 5))
+            busy_time = min(
+                busy_time, busy_time * float(rule.p / rule.q) + min(N / pace, busy_time / 5)
+            )
     if method == "leap" or (method == "auto" and N > EXACT_UP_TO):
         return busy_time * 2 * pace / default_size(N) * (2e-4 + runs * moves * 2e-7)
     by_meetings = pace * (runs * 2e-8 + 2e-4 / N)

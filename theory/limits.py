@@ -4,7 +4,12 @@ from mc import limits as _mc
 
 __all__ = ["DESCRIPTIONS"]
 
-SIMULATED_AGENTS, RUNS, RECORDED_VALUES, WORKERS = _mc.AGENTS, _mc.RUNS, _mc.RECORDED_VALUES, _mc.WORKERS
+SIMULATED_AGENTS, RUNS, RECORDED_VALUES, WORKERS = (
+    _mc.AGENTS,
+    _mc.RUNS,
+    _mc.RECORDED_VALUES,
+    _mc.WORKERS,
+)
 M = 300
 STATES = 2 * M
 M_FOR_F = 10**4

@@ -59,13 +59,19 @@ def _beside(path: Path) -> Path:
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     """CSV in which None and NaN are empty, and no text can act as a spreadsheet formula."""
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows([_cell(value) for value in row] for row in rows)
+    csv.writer(buffer, lineterminator="\n").writerows(
+        [_cell(value) for value in row] for row in rows
+    )
     return buffer.getvalue()
 
 
 def _cell(value: Any) -> Any:
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value))
-    if isinstance(value, str) and re.match(r"\s*[=+\-@]", value) and not re.fullmatch(r"-?\d+", value):
+    if (
+        isinstance(value, str)
+        and re.match(r"\s*[=+\-@]", value)
+        and not re.fullmatch(r"-?\d+", value)
+    ):
         return "'" + value
     return value

@@ -22,7 +22,9 @@ def to_sbml(rule: PairRule, N: Any = None, *, start: StartLike = "equal") -> str
     try:
         import libsbml
     except ImportError:
-        raise InputError("SBML needs python-libsbml; in the project's folder, run: pip install '.[sbml]'") from None
+        raise InputError(
+            "SBML needs python-libsbml; in the project's folder, run: pip install '.[sbml]'"
+        ) from None
     rule.require_numbers()
     fixed = "equal" if isinstance(start, str) and start == "uniform" else start
     N = 1000 if N is None and isinstance(start, str) else N
@@ -33,14 +35,30 @@ def to_sbml(rule: PairRule, N: Any = None, *, start: StartLike = "equal") -> str
     _set(model, SubstanceUnits="item", ExtentUnits="item", TimeUnits="second", VolumeUnits="litre")
     rate_unit = _set(model.createUnitDefinition(), Id="per_time").createUnit()
     _set(rate_unit, Kind=libsbml.UNIT_KIND_SECOND, Exponent=-1, Scale=0, Multiplier=1)
-    _set(model.createCompartment(), Id="population", Size=1, SpatialDimensions=3, Constant=True, Units="litre")
+    _set(
+        model.createCompartment(),
+        Id="population",
+        Size=1,
+        SpatialDimensions=3,
+        Constant=True,
+        Units="litre",
+    )
 
     def add_parameter(identifier: str, name: str, value: float, units: str) -> None:
-        _set(model.createParameter(), Id=identifier, Name=_text(name), Value=value, Units=units, Constant=True)
+        _set(
+            model.createParameter(),
+            Id=identifier,
+            Name=_text(name),
+            Value=value,
+            Units=units,
+            Constant=True,
+        )
 
     add_parameter("agents", "N", float(population.N), "item")
     add_parameter("meetings", "steps per agent and unit of time", 1, "per_time")
-    names = {symbol: _identifier("par", k, symbol.name) for k, symbol in enumerate(rule.law.parameters)}
+    names = {
+        symbol: _identifier("par", k, symbol.name) for k, symbol in enumerate(rule.law.parameters)
+    }
     for symbol, identifier in names.items():
         add_parameter(identifier, symbol.name, float(rule.values.get(symbol, 1)), "dimensionless")
     species = [_identifier("n", k, str(state)) for k, state in enumerate(rule.states)]
@@ -59,7 +77,9 @@ def to_sbml(rule: PairRule, N: Any = None, *, start: StartLike = "equal") -> str
         reaction = _set(model.createReaction(), Id=f"reaction_{number}", Reversible=False)
         for create, pair in ((reaction.createReactant, (a, b)), (reaction.createProduct, (c, d))):
             for state in sorted(set(pair)):
-                _set(create(), Species=species[state], Stoichiometry=pair.count(state), Constant=True)
+                _set(
+                    create(), Species=species[state], Stoichiometry=pair.count(state), Constant=True
+                )
         law = f"meetings * {_formula(weight, names)} * {species[a]} * {species[b]} / agents"
         _set(reaction.createKineticLaw(), Math=libsbml.parseL3Formula(law))
     return libsbml.writeSBMLToString(document)

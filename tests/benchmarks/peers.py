@@ -33,8 +33,12 @@ def ppsim_runs(model, N, starts, poll):
 
     def run(start):
         # The compiled core is driven directly: the Python wrapper's history would slow it down.
-        simulator.reset(start[order].astype(np.int64), 0)
-        while not simulator.silent and max(simulator.config[order.index(0)], simulator.config[order.index(len(order) - 1)]) < N:
+        simulator.reset(start[order].astype(np.uint64), 0)
+        while (
+            not simulator.silent
+            and max(simulator.config[order.index(0)], simulator.config[order.index(len(order) - 1)])
+            < N
+        ):
             simulator.run(simulator.t + round(poll * N))
         return simulator.t / N - poll / 2
 
@@ -72,14 +76,21 @@ def measure(N, r, runs, seconds):
     for name, prepare in (("ppsim", ppsim_runs), ("rebop", rebop_runs)):
         run, times = prepare(model, N, starts, max(1, reference.mean / 100)), []
         began = time.perf_counter()
-        while len(times) < 20 or (len(times) < len(starts) and time.perf_counter() - began < seconds):
+        while len(times) < 20 or (
+            len(times) < len(starts) and time.perf_counter() - began < seconds
+        ):
             times.append(run(starts[len(times)]))
         cost[name] = (time.perf_counter() - began) / len(times)
         noise = reference.sd * np.sqrt(1 / len(times) + 1 / reference.runs)
         if abs(np.mean(times) - reference.mean) > 4 * noise:
-            sys.exit(f"{name} gives τ = {np.mean(times):.5g} and mc {reference.mean:.5g} ± {noise:.2g}")
+            sys.exit(
+                f"{name} gives τ = {np.mean(times):.5g} and mc {reference.mean:.5g} ± {noise:.2g}"
+            )
     cells = " | ".join(f"{1000 * value:.3g}" for value in cost.values())
-    print(f"| {N} | {runs} | {r} | {cells} | {min(cost['ppsim'], cost['rebop']) / cost['mc']:.1f} |", flush=True)
+    print(
+        f"| {N} | {runs} | {r} | {cells} | {min(cost['ppsim'], cost['rebop']) / cost['mc']:.1f} |",
+        flush=True,
+    )
 
 
 if __name__ == "__main__":
@@ -87,7 +98,9 @@ if __name__ == "__main__":
     parser.add_argument("--seconds", type=float, default=2, help="spent on each peer at each point")
     parser.add_argument("--case", action="append", help="N,runs; may be repeated")
     options = parser.parse_args()
-    print("| N | runs | r | mc (ms a run) | ppsim | rebop | faster peer ÷ mc |\n" + "|---" * 7 + "|")
+    print(
+        "| N | runs | r | mc (ms a run) | ppsim | rebop | faster peer ÷ mc |\n" + "|---" * 7 + "|"
+    )
     for case in options.case or ["1000,2000", "1000,100", "1000,1", "10000,400"]:
         for r in (0.01, 0.1, 1, 3):
             N, runs = map(int, case.split(","))

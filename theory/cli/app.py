@@ -41,7 +41,9 @@ def run(arguments: Sequence[str]) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_: console.note(f"warning: {message}")  # type: ignore[assignment]
-            status = app(list(arguments) or ["--help"], prog_name="persuasion", standalone_mode=False)
+            status = app(
+                list(arguments) or ["--help"], prog_name="persuasion", standalone_mode=False
+            )
         sys.stdout.flush()
     except (KeyboardInterrupt, typer.Abort):
         status = 130
@@ -64,7 +66,10 @@ def _explain(error: Exception) -> int:
     elif isinstance(error, MemoryError):
         message, status = "out of memory; make the problem smaller", 1
     elif isinstance(error, OSError):
-        message, status = f"{error.strerror or error}: {error.filename or 'the output'}; mend that and run the command again", 1
+        message, status = (
+            f"{error.strerror or error}: {error.filename or 'the output'}; mend that and run the command again",
+            1,
+        )
     else:
         raise error
     console.note("error: " + " ".join(message.split()))

@@ -33,7 +33,9 @@ _AXIS = "A list such as 0.1,1,3, in which A:B:K is K values from A to B on a log
 
 def reproduce(
     random: RandomOptions,
-    out: Annotated[Path, Option("--out", metavar="DIR", help="The folder to write into.")] = Path("results"),
+    out: Annotated[Path, Option("--out", metavar="DIR", help="The folder to write into.")] = Path(
+        "results"
+    ),
     quick: Quick = False,
     as_json: Json = False,
 ) -> int:
@@ -46,7 +48,13 @@ def reproduce(
     return status
 
 
-def validate(model: ModelOptions, start: StartOptions, random: RandomOptions, quick: Quick = False, as_json: Json = False) -> int:
+def validate(
+    model: ModelOptions,
+    start: StartOptions,
+    random: RandomOptions,
+    quick: Quick = False,
+    as_json: Json = False,
+) -> int:
     """Hold every derived quantity against Monte Carlo.
 
     Without a model, this checks the paper's settings and claims. The exit status is 1 if a check
@@ -62,30 +70,43 @@ def validate(model: ModelOptions, start: StartOptions, random: RandomOptions, qu
 def _report(checks: "list[Check]", as_json: bool, extra: dict[str, Any]) -> int:
     failed = sum(not check.passed for check in checks)
     if as_json:
-        console.show_json({"checks": [asdict(check) for check in checks], "passed": not failed} | extra)
+        console.show_json(
+            {"checks": [asdict(check) for check in checks], "passed": not failed} | extra
+        )
         return int(bool(failed))
     width = max(len(check.name) for check in checks)
     console.show(f"{'':6}{'check':{width}}{'theory':>13}{'Monte Carlo':>13}{'tolerance':>11}")
     for check in checks:
-        console.show(f"{'pass' if check.passed else 'FAIL':6}{check.name:{width}}{check.theory:13.6g}{check.mc:13.6g}{check.tolerance:11.2g}")
+        console.show(
+            f"{'pass' if check.passed else 'FAIL':6}{check.name:{width}}{check.theory:13.6g}{check.mc:13.6g}{check.tolerance:11.2g}"
+        )
     if misses := [check.miss for check in checks if check.miss]:
-        console.show_fields("\nWhere the paper's values miss:", ((m.quantity, f"the paper {m.paper:.5g}, Monte Carlo {m.mc:.3g}") for m in misses))
+        console.show_fields(
+            "\nWhere the paper's values miss:",
+            ((m.quantity, f"the paper {m.paper:.5g}, Monte Carlo {m.mc:.3g}") for m in misses),
+        )
     console.show(f"\n{len(checks) - failed} of {len(checks)} checks pass (seed {extra['seed']})")
     return int(bool(failed))
 
 
 def sweep(
-    out: Annotated[Path, Option("--out", metavar="FILE.csv", help="The file to write, or to go on with.")],
+    out: Annotated[
+        Path, Option("--out", metavar="FILE.csv", help="The file to write, or to go on with.")
+    ],
     strongest: Annotated[str, Option("--M", metavar="LIST", help=_AXIS)],
     agents: Annotated[str, Option("--N", metavar="LIST", help="Likewise.")],
     ratios: Annotated[str, Option("--r", metavar="LIST", help="Likewise, with q = 1 - p.")],
     random: RandomOptions,
     rejection: Rejection = None,
-    start: Annotated[str, Option("--start", metavar="START", help="uniform, equal, or densities in state order.")] = "uniform",
+    start: Annotated[
+        str, Option("--start", metavar="START", help="uniform, equal, or densities in state order.")
+    ] = "uniform",
     runs: Runs = "1000",
     method: Method = "auto",
     max_time: MaxTime = None,
-    scheduler: Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    scheduler: Annotated[
+        str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -101,8 +122,12 @@ def sweep(
 
         style.require_image_path(plot)
     if (population := typed_start(start)) is None:
-        raise theory.InputError(f"unknown start {start!r}; a sweep takes uniform, equal or densities")
-    arguments = random.arguments() | ({"rng": None} if random.typed_seed is None else {})  # the file may hold one
+        raise theory.InputError(
+            f"unknown start {start!r}; a sweep takes uniform, equal or densities"
+        )
+    arguments = random.arguments() | (
+        {"rng": None} if random.typed_seed is None else {}
+    )  # the file may hold one
     with ExitStack() as stack:
         rows = theory.run_sweep(
             out,
@@ -121,7 +146,9 @@ def sweep(
     if plot:
         style.save(plots.plot_sweep(rows), plot)
     if noted := sum(bool(row["note"]) for row in rows):
-        console.note(f"warning: {noted} of {len(rows)} points are incomplete; the `note` column says why")
+        console.note(
+            f"warning: {noted} of {len(rows)} points are incomplete; the `note` column says why"
+        )
     if as_json:
         console.show_json({"out": str(out), "seed": rows[0]["seed"], "rows": rows})
     else:

@@ -11,7 +11,19 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-_ASCII = {"−": "-", "…": "...", "≥": ">=", "≤": "<=", "±": "+/-", "×": "x", "→": "->", "′": "'", "∫": "integral", "₊": "_plus", "₋": "_minus"}
+_ASCII = {
+    "−": "-",
+    "…": "...",
+    "≥": ">=",
+    "≤": "<=",
+    "±": "+/-",
+    "×": "x",
+    "→": "->",
+    "′": "'",
+    "∫": "integral",
+    "₊": "_plus",
+    "₋": "_minus",
+}
 
 
 def tolerate_any_encoding() -> None:
@@ -64,7 +76,11 @@ def show_fields(title: str, fields: Iterable[tuple[str, str | None]]) -> None:
 
 
 def endings(wins: dict[str, Any]) -> str:
-    shown = (f"{state}: {odds:.4g}" if isinstance(odds, float) else f"{state}: {odds}" for state, odds in wins.items() if odds)
+    shown = (
+        f"{state}: {odds:.4g}" if isinstance(odds, float) else f"{state}: {odds}"
+        for state, odds in wins.items()
+        if odds
+    )
     return ", ".join(shown) or "none"
 
 
@@ -76,7 +92,9 @@ def progress(label: str, quiet_seconds: float = 0) -> Iterator[Callable[[int, in
         from rich.progress import Progress
 
         # No refresh thread: worker processes are forked while the bar is up.
-        with Progress(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False) as bar:
+        with Progress(
+            console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False
+        ) as bar:
             task = bar.add_task(label, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total, refresh=True)
         return

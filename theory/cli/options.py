@@ -19,10 +19,29 @@ if TYPE_CHECKING:
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Quick = Annotated[bool, Option("--quick", help="Use fewer runs.")]
 Runs = Annotated[str, Option("--runs", metavar="R", help="Independent runs.")]
-Method = Annotated[str, Option("--method", metavar="auto|exact|leap", help="Leaping is approximate; auto leaps above N = 1e5.")]
-MaxTime = Annotated[str | None, Option("--max-time", metavar="T", help="Cut runs off at this time, and count them as unfinished.")]
-Rejection = Annotated[str | None, Option("--rejection", metavar="X", help="Probability that an opposed pair moves apart (default 0).")]
-Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Also draw it, as .png, .pdf or .svg.")]
+Method = Annotated[
+    str,
+    Option(
+        "--method",
+        metavar="auto|exact|leap",
+        help="Leaping is approximate; auto leaps above N = 1e5.",
+    ),
+]
+MaxTime = Annotated[
+    str | None,
+    Option(
+        "--max-time", metavar="T", help="Cut runs off at this time, and count them as unfinished."
+    ),
+]
+Rejection = Annotated[
+    str | None,
+    Option(
+        "--rejection", metavar="X", help="Probability that an opposed pair moves apart (default 0)."
+    ),
+]
+Plot = Annotated[
+    Path | None, Option("--plot", metavar="FILE", help="Also draw it, as .png, .pdf or .svg.")
+]
 
 
 def expanded(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -32,10 +51,15 @@ def expanded(command: Callable[..., Any]) -> Callable[..., Any]:
     for name, parameter in inspect.signature(command).parameters.items():
         if is_dataclass(parameter.annotation):
             groups[name] = parameter.annotation
-        flat += inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]
+        flat += (
+            inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]
+        )
 
     def call(**values: Any) -> Any:
-        built = {name: group(**{key: values.pop(key) for key in inspect.signature(group).parameters}) for name, group in groups.items()}
+        built = {
+            name: group(**{key: values.pop(key) for key in inspect.signature(group).parameters})
+            for name, group in groups.items()
+        }
         return command(**built, **values)
 
     signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])
@@ -64,7 +88,10 @@ def numbers(name: str, text: str, integers: bool = False) -> list[Any]:
         count = whole(f"the number of values in {part}", count, 2, limits.OUTPUT_ROWS)
         if not all(1e-100 <= end <= 1e100 for end in (first, last)):
             raise theory.InputError(f"the log range {part} needs both ends from 1e-100 to 1e100")
-        inner = (Fraction(f"{first * (last / first) ** (k / (count - 1)):.6g}") for k in range(1, count - 1))
+        inner = (
+            Fraction(f"{first * (last / first) ** (k / (count - 1)):.6g}")
+            for k in range(1, count - 1)
+        )
         values += [first, *(map(round, inner) if integers else inner), last]
     return values
 
@@ -77,17 +104,35 @@ def one_of(name: str, value: str, *choices: str) -> str:
 
 @dataclass(frozen=True)
 class ModelOptions:
-    strongest: Annotated[str | None, Option("--M", metavar="M", help="The strongest opinion of the M-model.")] = None
-    r: Annotated[str | None, Option("--r", metavar="X", help="The ratio p/q, with q = 1 - p.")] = None
+    strongest: Annotated[
+        str | None, Option("--M", metavar="M", help="The strongest opinion of the M-model.")
+    ] = None
+    r: Annotated[str | None, Option("--r", metavar="X", help="The ratio p/q, with q = 1 - p.")] = (
+        None
+    )
     p: Annotated[str | None, Option("--p", metavar="X", help="Probability of persuasion.")] = None
     q: Annotated[str | None, Option("--q", metavar="X", help="Probability of compromise.")] = None
     rejection: Rejection = None
     source: Annotated[
         str | None,
-        Option("--rule", metavar="FILE", help="Another pair rule: a TOML file, voter, approximate-majority or distant-repulsion."),
+        Option(
+            "--rule",
+            metavar="FILE",
+            help="Another pair rule: a TOML file, voter, approximate-majority or distant-repulsion.",
+        ),
     ] = None
-    settings: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Set a parameter of the rule; may be repeated.")] = None
-    encoding: Annotated[str | None, Option("--encoding", metavar="NAME", help="Code page of a rule or survey file that is not Unicode.")] = None
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="Set a parameter of the rule; may be repeated."),
+    ] = None
+    encoding: Annotated[
+        str | None,
+        Option(
+            "--encoding",
+            metavar="NAME",
+            help="Code page of a rule or survey file that is not Unicode.",
+        ),
+    ] = None
 
     @property
     def is_empty(self) -> bool:
@@ -98,41 +143,82 @@ class ModelOptions:
         given = {name: value for name, value in values.items() if value is not None}
         if self.source is None:
             if self.settings:
-                raise theory.InputError("--set goes with --rule; the M-model takes --r, or --p and --q")
+                raise theory.InputError(
+                    "--set goes with --rule; the M-model takes --r, or --p and --q"
+                )
             if self.strongest is None:
-                raise theory.InputError("no model was given; use --M with --r (or --p and --q), or --rule")
+                raise theory.InputError(
+                    "no model was given; use --M with --r (or --p and --q), or --rule"
+                )
             return theory.MModel(number("M", self.strongest), **given)
         if given or self.strongest is not None:
-            raise theory.InputError("--rule replaces --M, --r, --p, --q and --rejection; set its parameters with --set NAME=VALUE")
+            raise theory.InputError(
+                "--rule replaces --M, --r, --p, --q and --rejection; set its parameters with --set NAME=VALUE"
+            )
         pairs = [setting.rpartition("=") for setting in self.settings or ()]
         if not all(name for name, _, _ in pairs):
             raise theory.InputError("--set takes NAME=VALUE, as in --set w=1/2")
-        return theory.load_rule(self.source, encoding=self.encoding).with_values({name.strip(): value for name, _, value in pairs})
+        return theory.load_rule(self.source, encoding=self.encoding).with_values(
+            {name.strip(): value for name, _, value in pairs}
+        )
 
 
 @dataclass(frozen=True)
 class StartOptions:
-    agents: Annotated[str | None, Option("--N", metavar="N", help="Number of agents; not needed when --start gives counts.")] = None
+    agents: Annotated[
+        str | None,
+        Option("--N", metavar="N", help="Number of agents; not needed when --start gives counts."),
+    ] = None
     start: Annotated[
         str,
-        Option("--start", metavar="START", help="uniform, equal, counts or densities in state order such as 5,0,2,3, or a survey as a CSV file."),
+        Option(
+            "--start",
+            metavar="START",
+            help="uniform, equal, counts or densities in state order such as 5,0,2,3, or a survey as a CSV file.",
+        ),
     ] = "uniform"
-    column: Annotated[str | None, Option("--column", metavar="NAME", help="The survey's column, by heading or number.")] = None
+    column: Annotated[
+        str | None,
+        Option("--column", metavar="NAME", help="The survey's column, by heading or number."),
+    ] = None
     scale: Annotated[
         str | None,
-        Option("--scale", metavar="ANSWERS", help="The survey's answers in state order: 1..6, or labels between commas. An extra one in the middle is neutral."),
+        Option(
+            "--scale",
+            metavar="ANSWERS",
+            help="The survey's answers in state order: 1..6, or labels between commas. An extra one in the middle is neutral.",
+        ),
     ] = None
-    neutral: Annotated[str, Option("--neutral", metavar="refuse|drop|split", help="What to do with neutral and blank answers.")] = "refuse"
+    neutral: Annotated[
+        str,
+        Option(
+            "--neutral",
+            metavar="refuse|drop|split",
+            help="What to do with neutral and blank answers.",
+        ),
+    ] = "refuse"
 
     def population(self, rule: "PairRule", encoding: str | None) -> dict[str, Any]:
         """The `N` and `start` arguments of the library's functions."""
         N, start = number("N", self.agents), typed_start(self.start)
         if start is None:
             if not Path(self.start).suffix and not Path(self.start).exists():
-                raise theory.InputError(f"unknown start {self.start!r}; use uniform, equal, counts such as 5,0,2,3, or a CSV file")
-            start = theory.read_survey(self.start, rule, N=N, column=self.column, scale=self._answers(), neutral=self.neutral, encoding=encoding)
+                raise theory.InputError(
+                    f"unknown start {self.start!r}; use uniform, equal, counts such as 5,0,2,3, or a CSV file"
+                )
+            start = theory.read_survey(
+                self.start,
+                rule,
+                N=N,
+                column=self.column,
+                scale=self._answers(),
+                neutral=self.neutral,
+                encoding=encoding,
+            )
         elif (self.column, self.scale, self.neutral) != (None, None, "refuse"):
-            raise theory.InputError("--column, --scale and --neutral describe a survey; give one with --start FILE.csv")
+            raise theory.InputError(
+                "--column, --scale and --neutral describe a survey; give one with --start FILE.csv"
+            )
         return {"N": N, "start": start}
 
     def _answers(self) -> list[Any] | None:
@@ -155,8 +241,18 @@ def typed_start(text: str) -> Any:
 
 @dataclass(frozen=True)
 class RandomOptions:
-    typed_seed: Annotated[str | None, Option("--seed", metavar="S", help="Fixes the numbers, whatever --workers is. If left out, one is drawn and reported.")] = None
-    workers: Annotated[str | None, Option("--workers", metavar="W", help="Processes to use (default: one for each core).")] = None
+    typed_seed: Annotated[
+        str | None,
+        Option(
+            "--seed",
+            metavar="S",
+            help="Fixes the numbers, whatever --workers is. If left out, one is drawn and reported.",
+        ),
+    ] = None
+    workers: Annotated[
+        str | None,
+        Option("--workers", metavar="W", help="Processes to use (default: one for each core)."),
+    ] = None
 
     def arguments(self) -> dict[str, Any]:
         """The `rng` and `workers` arguments of the library's functions."""

@@ -23,7 +23,11 @@ from theory.cli.options import (
     one_of,
 )
 
-_METHODS = {"ode": "rate equations", "exact": "exact Monte Carlo", "leap": "Monte Carlo by leaping, which is approximate"}
+_METHODS = {
+    "ode": "rate equations",
+    "exact": "exact Monte Carlo",
+    "leap": "Monte Carlo by leaping, which is approximate",
+}
 
 
 def simulate(
@@ -44,8 +48,15 @@ def simulate(
 
     rule = model.rule()
     rule.require_numbers()
-    limit = None if max_time is None else float(time_array([number("--max-time", max_time)], "--max-time")[0])
-    options = start.population(rule, model.encoding) | {"method": one_of("method", method, *mc.ensemble.METHODS), "max_time": limit}
+    limit = (
+        None
+        if max_time is None
+        else float(time_array([number("--max-time", max_time)], "--max-time")[0])
+    )
+    options = start.population(rule, model.encoding) | {
+        "method": one_of("method", method, *mc.ensemble.METHODS),
+        "max_time": limit,
+    }
     options["runs"] = whole("runs", number("runs", runs), 1, limits.RUNS)
     arguments = random.arguments()
     if _announce_cost(rule, options):
@@ -55,7 +66,11 @@ def simulate(
     if as_json:
         times = {"tau": result.mean, "tau_se": result.se, "tau_sd": result.sd}
         rest = ("tau1", "tau1_se", "wins", "runs", "unfinished", "method", "seed")
-        console.show_json(times | {name: getattr(result, name) for name in rest} | {"approximate": result.method == "leap"})
+        console.show_json(
+            times
+            | {name: getattr(result, name) for name in rest}
+            | {"approximate": result.method == "leap"}
+        )
         return
     console.show_fields(
         f"{rule.name}, N = {result.N:,}: {_METHODS[result.method]}",
@@ -64,14 +79,23 @@ def simulate(
             ("spread", _with_error(result.sd, math.nan)),
             ("one-sided after τ₁", _with_error(result.tau1, result.tau1_se)),
             ("wins", console.endings(result.wins)),
-            ("runs", f"{result.runs}, of which {result.unfinished} unfinished" if result.unfinished else str(result.runs)),
+            (
+                "runs",
+                f"{result.runs}, of which {result.unfinished} unfinished"
+                if result.unfinished
+                else str(result.runs),
+            ),
             ("seed", str(result.seed)),
         ],
     )
 
 
 def _with_error(value: float, error: float) -> str | None:
-    return None if math.isnan(value) else f"{value:.6g}" + ("" if math.isnan(error) else f" ± {error:.2g}")
+    return (
+        None
+        if math.isnan(value)
+        else f"{value:.6g}" + ("" if math.isnan(error) else f" ± {error:.2g}")
+    )
 
 
 def _announce_cost(rule: Any, options: dict[str, Any]) -> bool:
@@ -79,13 +103,19 @@ def _announce_cost(rule: Any, options: dict[str, Any]) -> bool:
     if not isinstance(rule, theory.MModel) or not rule.reaches_consensus:
         return False
     N = options["N"] or (0 if isinstance(options["start"], str) else sum(options["start"]))
-    if N <= 10**5 and max(1, (rule.p + rule.rejection) / rule.q) ** rule.M * rule.M * N * options["runs"] < 10**11 // 4:
+    if (
+        N <= 10**5
+        and max(1, (rule.p + rule.rejection) / rule.q) ** rule.M * rule.M * N * options["runs"]
+        < 10**11 // 4
+    ):
         return False  # short anyway, and theory takes a second to load
     from theory.cost import duration, require_feasible
 
     seconds = require_feasible(rule, **options)
     if seconds is not None and seconds > 30:
-        console.note(f"this may take about {duration(seconds)} of one core's time; `predict` answers at once")
+        console.note(
+            f"this may take about {duration(seconds)} of one core's time; `predict` answers at once"
+        )
     return seconds is not None
 
 
@@ -93,14 +123,37 @@ def trajectory(
     model: ModelOptions,
     start: StartOptions,
     random: RandomOptions,
-    by: Annotated[str, Option("--by", metavar="ode|mc", help="The rate equations, or Monte Carlo.")] = "ode",
-    until: Annotated[str | None, Option("--until", metavar="T", help="The last time of an even grid from 0.")] = None,
+    by: Annotated[
+        str, Option("--by", metavar="ode|mc", help="The rate equations, or Monte Carlo.")
+    ] = "ode",
+    until: Annotated[
+        str | None, Option("--until", metavar="T", help="The last time of an even grid from 0.")
+    ] = None,
     points: Annotated[str, Option("--points", metavar="K", help="Rows of that grid.")] = "201",
-    times: Annotated[str | None, Option("--times", metavar="T1,T2,...", help="The times, in place of --until; A:B:K is K times from A to B on a log scale.")] = None,
-    tilt: Annotated[str | None, Option("--tilt", metavar="EPS", help="For ode: add this to each positive density and take it from each negative one; 'paper' is N^(-1/2).")] = None,
-    runs: Annotated[str, Option("--runs", metavar="R", help="For mc: average this many runs.")] = "1",
+    times: Annotated[
+        str | None,
+        Option(
+            "--times",
+            metavar="T1,T2,...",
+            help="The times, in place of --until; A:B:K is K times from A to B on a log scale.",
+        ),
+    ] = None,
+    tilt: Annotated[
+        str | None,
+        Option(
+            "--tilt",
+            metavar="EPS",
+            help="For ode: add this to each positive density and take it from each negative one; 'paper' is N^(-1/2).",
+        ),
+    ] = None,
+    runs: Annotated[
+        str, Option("--runs", metavar="R", help="For mc: average this many runs.")
+    ] = "1",
     method: Method = "auto",
-    out: Annotated[Path | None, Option("--out", metavar="FILE.csv", help="Write the CSV here, not to standard output.")] = None,
+    out: Annotated[
+        Path | None,
+        Option("--out", metavar="FILE.csv", help="Write the CSV here, not to standard output."),
+    ] = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -124,25 +177,54 @@ def trajectory(
     if one_of("--by", by, "ode", "mc") == "ode":
         if tilt == "paper" and population["N"] is None:
             raise theory.InputError("--tilt paper is N^(-1/2); give --N")
-        epsilon = whole("N", population["N"], 2, limits.AGENTS) ** -0.5 if tilt == "paper" else tilt or 0
+        epsilon = (
+            whole("N", population["N"], 2, limits.AGENTS) ** -0.5 if tilt == "paper" else tilt or 0
+        )
         path = theory.trajectory(rule, grid, **population, tilt=epsilon)
-        t, x, extra = path.t, path.x, {"method": "ode", "tau1": path.tau1, "tau2": path.tau2, "tau": path.tau}
+        t, x, extra = (
+            path.t,
+            path.x,
+            {"method": "ode", "tau1": path.tau1, "tau2": path.tau2, "tau": path.tau},
+        )
     elif tilt:
         raise theory.InputError("--tilt is for --by ode; give Monte Carlo a biased --start")
     else:
         with console.progress("runs", quiet_seconds=2) as report:
-            found = mc.trajectories(rule, **population, times=grid, runs=number("runs", runs), method=method, **random.arguments(), progress=report)
-        t, x, extra = found.t, found.x.mean(axis=0), {"method": found.method, "approximate": found.method == "leap", "seed": found.seed}
-    table = csv_text([["t", *(f"x_{state}" for state in rule.states)], *([time, *row] for time, row in zip(t, x, strict=True))])
+            found = mc.trajectories(
+                rule,
+                **population,
+                times=grid,
+                runs=number("runs", runs),
+                method=method,
+                **random.arguments(),
+                progress=report,
+            )
+        t, x, extra = (
+            found.t,
+            found.x.mean(axis=0),
+            {"method": found.method, "approximate": found.method == "leap", "seed": found.seed},
+        )
+    table = csv_text(
+        [
+            ["t", *(f"x_{state}" for state in rule.states)],
+            *([time, *row] for time, row in zip(t, x, strict=True)),
+        ]
+    )
     if out:
         write_whole(out, table)
     if plot:
         title = f"{rule.name}: {_METHODS[extra['method']]}"
-        style.save(plots.plot_trajectory(t, x, rule.states, title, log_time=":" in (times or "")), plot)
+        style.save(
+            plots.plot_trajectory(t, x, rule.states, title, log_time=":" in (times or "")), plot
+        )
     if as_json:
         console.show_json({"t": t.tolist(), "states": list(rule.states), "x": x.tolist()} | extra)
         return
-    known = (f"{name} = {round(extra[name], 4)}" for name in ("tau1", "tau2", "seed") if extra.get(name) is not None)
+    known = (
+        f"{name} = {round(extra[name], 4)}"
+        for name in ("tau1", "tau2", "seed")
+        if extra.get(name) is not None
+    )
     console.note(", ".join([_METHODS[extra["method"]], *known]))
     if not out:
         console.show(table)
@@ -155,5 +237,8 @@ def _grid(until: str | None, points: str, times: str | None) -> list[Any]:
         raise theory.InputError("give either --until T or --times T1,T2,...")
     if times is not None:
         return numbers("--times", times)
-    end, count = number("--until", until), whole("--points", number("--points", points), 2, limits.OUTPUT_ROWS)
+    end, count = (
+        number("--until", until),
+        whole("--points", number("--points", points), 2, limits.OUTPUT_ROWS),
+    )
     return [end * k / (count - 1) for k in range(count)] if end else [0]

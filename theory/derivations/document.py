@@ -65,11 +65,15 @@ class Derivation:
             if rows := [row for equation in step.equations for row in aligned(equation)]:
                 # Short blocks, so that one wide row does not push all the others aside.
                 blocks = (" \\\\\n".join(rows[top : top + 40]) for top in range(0, len(rows), 40))
-                parts[-1] += "".join(f"\n\\begin{{align*}}\n{block}\n\\end{{align*}}" for block in blocks)
+                parts[-1] += "".join(
+                    f"\n\\begin{{align*}}\n{block}\n\\end{{align*}}" for block in blocks
+                )
         body = "\n\n".join(parts)
         # pdflatex has no glyphs beyond Western European letters; it shows the code point.
         foreign = sorted({ord(c) for c in body if not c.isascii() and c not in _WESTERN})
-        stand_ins = "".join(f"\\DeclareUnicodeCharacter{{{c:04X}}}{{[U+{c:04X}]}}\n" for c in foreign)
+        stand_ins = "".join(
+            f"\\DeclareUnicodeCharacter{{{c:04X}}}{{[U+{c:04X}]}}\n" for c in foreign
+        )
         return (
             "\\documentclass{article}\n\\usepackage[margin=2cm]{geometry}\n\\usepackage{amsmath}\n"
             f"\\ifdefined\\DeclareUnicodeCharacter\n{stand_ins}\\fi\n"
@@ -91,11 +95,11 @@ class Derivation:
 
 
 _WESTERN = "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿßÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝ"
-_STACK = '''
+_STACK = """
 
 def _stack(*entries):
     return numpy.array(numpy.broadcast_arrays(*entries), dtype=float)
-'''
+"""
 
 
 def _inline(remark: str, form: int, wrapper: str) -> str:
@@ -105,7 +109,11 @@ def _inline(remark: str, form: int, wrapper: str) -> str:
 class _Printer(NumPyPrinter):
     def _print_Rational(self, number: sp.Rational) -> str:
         is_short = max(abs(number.p), number.q) < 2**53
-        return super()._print_Rational(number) if is_short and number.q > 1 else str(number if is_short else number.evalf(17))
+        return (
+            super()._print_Rational(number)
+            if is_short and number.q > 1
+            else str(number if is_short else number.evalf(17))
+        )
 
     _print_Integer = _print_Rational
 
@@ -115,7 +123,9 @@ class _Printer(NumPyPrinter):
         return f"sum([{', '.join(map(self._print, total.args))}])"
 
 
-_SPELLED = str.maketrans({"σ": "sigma", "α": "alpha", "₊": "_plus", "₋": "_minus", "₀": "0", "-": "m"})
+_SPELLED = str.maketrans(
+    {"σ": "sigma", "α": "alpha", "₊": "_plus", "₋": "_minus", "₀": "0", "-": "m"}
+)
 
 
 def _source(function: Function, parameters: dict[sp.Symbol, sp.Expr | None]) -> str:
@@ -147,7 +157,10 @@ def _source(function: Function, parameters: dict[sp.Symbol, sp.Expr | None]) -> 
         signature.append(name(symbol) + ("" if default is None else f"={code(default)}"))
     body += [f"{name(symbol)} = {code(value)}" for symbol, value in function.where.items()]
     if isinstance(function.value, sp.MatrixBase):
-        body += [f"entries = {code(list(function.value))}", f"return entries.reshape({function.value.shape} + entries.shape[1:])"]
+        body += [
+            f"entries = {code(list(function.value))}",
+            f"return entries.reshape({function.value.shape} + entries.shape[1:])",
+        ]
     else:
         body.append(f"return {code(function.value)}")
     lines = [f"def {function.name}({', '.join(signature)}):", f'"""{function.summary}"""', *body]

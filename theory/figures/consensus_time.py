@@ -25,7 +25,18 @@ _RATIOS = {
     8: (0.01, 0.03, 0.1, 0.3, 0.6, 1, 1.5, 2, 2.5),
 }
 _LOOKS = {3: (GREEN, "s"), 5: (BLUE, "o"), 8: (ORANGE, "D")}
-_COLUMNS = ("M", "N", "r", "runs", "tau", "tau_se", "predicted_tau", "f", "paper_tau2", "large_r_limit")
+_COLUMNS = (
+    "M",
+    "N",
+    "r",
+    "runs",
+    "tau",
+    "tau_se",
+    "predicted_tau",
+    "f",
+    "paper_tau2",
+    "large_r_limit",
+)
 
 
 def jobs(seed: int, effort: float) -> list[Callable[[], Any]]:
@@ -39,7 +50,18 @@ def _point(M: int, r: float, effort: float, seed: int) -> tuple[float, ...]:
     meetings = predicted.mean if r > 1 else 40 + 0.5 / r  # per agent; it sets the cost of a run
     runs = max(8, round(effort * np.clip(2e5 / meetings, 100, 1000)))
     found = mc.consensus_times(model, _N, runs=runs, rng=seed, patience=None)
-    return (M, _N, r, runs, found.mean, found.se, predicted.mean, float(f_MN(M, _N)), predicted.paper.tau2 or np.nan, float(_limit(M)(r, _N)))
+    return (
+        M,
+        _N,
+        r,
+        runs,
+        found.mean,
+        found.se,
+        predicted.mean,
+        float(f_MN(M, _N)),
+        predicted.paper.tau2 or np.nan,
+        float(_limit(M)(r, _N)),
+    )
 
 
 def _limit(M: int) -> Callable[..., np.ndarray]:
@@ -51,7 +73,9 @@ def draw(points: list[tuple[float, ...]]) -> list[Plate]:
         main = figure.subplots()
         inset = main.inset_axes((0.15, 0.43, 0.5, 0.55))
         for M, (colour, marker) in _LOOKS.items():
-            _, _, r, _, tau, se, predicted, f, second_stage, _ = np.array([p for p in points if p[0] == M]).T
+            _, _, r, _, tau, se, predicted, f, second_stage, _ = np.array(
+                [p for p in points if p[0] == M]
+            ).T
             fine = np.geomspace(r[0], r[-1], 400)
             curve = np.exp(CubicSpline(np.log(r), np.log(predicted))(np.log(fine)))
             inset.plot(fine, curve / f[0], color=colour, lw=0.9)
@@ -62,14 +86,27 @@ def draw(points: list[tuple[float, ...]]) -> list[Plate]:
                 inset.plot(r[r <= 1], (second_stage / f)[r <= 1], color="black", ls=":", lw=1.2)
                 main.plot(fine, curve, color=GREY, label="prediction, nothing fitted")
                 main.errorbar(r, tau, se, fmt="o", color=colour, capsize=2, label="Monte Carlo")
-        main.set(xlim=(0, 3.1), ylim=(0, 320), xlabel="$r = p/q$", ylabel=r"consensus time $\tau$", title="$M = 5$, $N = 1000$")
+        main.set(
+            xlim=(0, 3.1),
+            ylim=(0, 320),
+            xlabel="$r = p/q$",
+            ylabel=r"consensus time $\tau$",
+            title="$M = 5$, $N = 1000$",
+        )
         main.legend(loc="lower right")
-        inset.set(xscale="log", yscale="log", ylim=(1, 2000), xlabel="$r$", ylabel=r"$\tau / f_{M,N}$")
+        inset.set(
+            xscale="log", yscale="log", ylim=(1, 2000), xlabel="$r$", ylabel=r"$\tau / f_{M,N}$"
+        )
         asymptotes = [
             Line2D([], [], color="black", ls=":", label="$(1 + r)/2r$"),
             Line2D([], [], color=GREY, ls="--", label=r"$r^M \ln N\,/\,8(M-1)f$"),
         ]
-        inset.legend(handles=[*inset.get_legend_handles_labels()[0], *asymptotes], loc="upper left", fontsize=8, labelspacing=0.2)
+        inset.legend(
+            handles=[*inset.get_legend_handles_labels()[0], *asymptotes],
+            loc="upper left",
+            fontsize=8,
+            labelspacing=0.2,
+        )
     caption = (
         "The mean consensus time from a uniform start, with standard errors and q = 1 − p. Solid lines are the prediction. "
         "Inset: dividing by f collapses the curves at small r, a little above the paper's (1 + r)/2r; at large r they approach r^M, slowly."

@@ -49,7 +49,16 @@ def _run(r: str, plateau_time: int, step: float, seed: int) -> _Run:
     tilt = _N**-0.5 * math.exp(float(growth_rate(model)) * lead) * np.sign(simulated[-1] @ signs)
     solved = trajectory(model, t[:keep], tilt=tilt).x
     sd = np.sqrt(np.diag(covariance(model, _N, [plateau_time])[0]))
-    return _Run(model, t[:keep], simulated[:keep], solved, tilt, plateau_time, sd, trajectory(model, [plateau_time]).x[0])
+    return _Run(
+        model,
+        t[:keep],
+        simulated[:keep],
+        solved,
+        tilt,
+        plateau_time,
+        sd,
+        trajectory(model, [plateau_time]).x[0],
+    )
 
 
 def draw(runs: list[_Run]) -> list[Plate]:
@@ -61,16 +70,34 @@ def _evolution(runs: list[_Run]) -> Plate:
     colours = shades(_M)
     with styled(8, 3.9) as figure:
         for axes, letter, run in zip(figure.subplots(1, 2, sharey=True), "ab", runs, strict=True):
-            for k, simulated, solved in zip(map(int, run.model.states), run.simulated.T, run.solved.T, strict=True):
+            for k, simulated, solved in zip(
+                map(int, run.model.states), run.simulated.T, run.solved.T, strict=True
+            ):
                 colour, every = colours[abs(k) - 1], len(run.t) // 30
                 axes.plot(run.t, solved, color=colour, ls="-" if k > 0 else "--", lw=1.1)
                 shown = slice(every // 2 * (k < 0), None, every)
-                axes.plot(run.t[shown], simulated[shown], "o", ms=3.2, color=colour, mfc=colour if k > 0 else "white", mew=0.8)
-                rows += [(float(run.model.r), time, k, a, b) for time, a, b in zip(run.t, simulated, solved, strict=True)]
+                axes.plot(
+                    run.t[shown],
+                    simulated[shown],
+                    "o",
+                    ms=3.2,
+                    color=colour,
+                    mfc=colour if k > 0 else "white",
+                    mew=0.8,
+                )
+                rows += [
+                    (float(run.model.r), time, k, a, b)
+                    for time, a, b in zip(run.t, simulated, solved, strict=True)
+                ]
             axes.set(yscale="log", ylim=(1e-5, 1.6), xlim=(0, run.t[-1]), xlabel="time $t$")
-            axes.set_title(f"({letter}) $r = {run.model.r}$: {'polarized' if run.model.r > 1 else 'centralized'}, then consensus")
+            axes.set_title(
+                f"({letter}) $r = {run.model.r}$: {'polarized' if run.model.r > 1 else 'centralized'}, then consensus"
+            )
         figure.axes[0].set_ylabel("density $x_k$")
-        handles = [Line2D([], [], color=colour, label=f"$k = ±{k}$") for k, colour in enumerate(colours, start=1)]
+        handles = [
+            Line2D([], [], color=colour, label=f"$k = ±{k}$")
+            for k, colour in enumerate(colours, start=1)
+        ]
         handles += [
             Line2D([], [], color=GREY, marker="o", label="$k > 0$"),
             Line2D([], [], color=GREY, marker="o", mfc="white", ls="--", label="$k < 0$"),
@@ -85,7 +112,9 @@ def _evolution(runs: list[_Run]) -> Plate:
 
 
 def _plateaus(runs: list[_Run]) -> Plate:
-    rows: list[Any] = [("r", "t", "k", "x_monte_carlo", "sd_between_runs", "x_mixed_state", "x_rate_equations")]
+    rows: list[Any] = [
+        ("r", "t", "k", "x_monte_carlo", "sd_between_runs", "x_mixed_state", "x_rate_equations")
+    ]
     with styled(8, 4.8) as figure:
         panels = figure.subplots(2, 2, sharex=True, height_ratios=(2, 1))
         for (top, bottom), letter, run in zip(panels.T, "ab", runs, strict=True):
@@ -93,10 +122,24 @@ def _plateaus(runs: list[_Run]) -> Plate:
             x = run.simulated[run.t.searchsorted(run.plateau_time)]
             for side in (k < 0, k > 0):
                 (line,) = top.plot(k[side], mixed[side], color=BLUE, label="mixed state")
-                (dashes,) = bottom.plot(k[side], 100 * (run.untilted / mixed - 1)[side], color=GREY, ls="--", lw=1, label="rate equations at that time")
+                (dashes,) = bottom.plot(
+                    k[side],
+                    100 * (run.untilted / mixed - 1)[side],
+                    color=GREY,
+                    ls="--",
+                    lw=1,
+                    label="rate equations at that time",
+                )
             dots = top.errorbar(k, x, run.plateau_sd, fmt="o", color=ORANGE, label="Monte Carlo")
             bottom.axhline(0, color=BLUE, lw=1)
-            bottom.errorbar(k, 100 * (x / mixed - 1), 100 * run.plateau_sd / mixed, fmt="o", color=ORANGE, capsize=2)
+            bottom.errorbar(
+                k,
+                100 * (x / mixed - 1),
+                100 * run.plateau_sd / mixed,
+                fmt="o",
+                color=ORANGE,
+                capsize=2,
+            )
             top.set(yscale="log", title=f"({letter}) $r = {run.model.r}$, $t = {run.plateau_time}$")
             bottom.set(xticks=k, xlabel="opinion $k$")
             columns = zip(k.tolist(), x, run.plateau_sd, mixed, run.untilted, strict=True)

@@ -15,7 +15,10 @@ _RATIOS = (0.1, 0.6, 2)
 
 
 def jobs(seed: int, effort: float) -> list[Callable[[], Any]]:
-    return [partial(_histogram, r, round(4000 * effort), seed + index) for index, r in enumerate(_RATIOS)]
+    return [
+        partial(_histogram, r, round(4000 * effort), seed + index)
+        for index, r in enumerate(_RATIOS)
+    ]
 
 
 def _histogram(r: float, runs: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -29,11 +32,15 @@ def _histogram(r: float, runs: int, seed: int) -> tuple[np.ndarray, np.ndarray, 
 def draw(results: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> list[Plate]:
     rows: list[Any] = [("r", "tau_from", "tau_to", "density_monte_carlo", "density_predicted")]
     with styled(8, 3) as figure:
-        for axes, letter, r, (edges, simulated, predicted) in zip(figure.subplots(1, 3), "abc", _RATIOS, results, strict=True):
+        for axes, letter, r, (edges, simulated, predicted) in zip(
+            figure.subplots(1, 3), "abc", _RATIOS, results, strict=True
+        ):
             axes.stairs(simulated, edges, fill=True, color="#c9c9c9", label="Monte Carlo")
             axes.plot((edges[1:] + edges[:-1]) / 2, predicted, color=BLUE, label="prediction")
             axes.set(title=f"({letter}) $r = {r}$", xlabel=r"consensus time $\tau$")
-            rows += [(r, *values) for values in zip(edges, edges[1:], simulated, predicted, strict=False)]
+            rows += [
+                (r, *values) for values in zip(edges, edges[1:], simulated, predicted, strict=False)
+            ]
         figure.axes[0].set_ylabel("probability density")
         figure.axes[-1].legend()
     caption = "The distribution of the consensus time for M = 5 and N = 1000, simulated exactly and predicted with no fitted number."

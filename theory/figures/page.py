@@ -19,15 +19,28 @@ from theory.validation.check import Check
 _FORMULAS = (
     ("rates", slice(3), "The rate equations, for 1 < k < M. σ± is the total density on each side."),
     ("fixed-points", slice(1), "The mixed state, a saddle."),
-    ("laplace", slice(2, 3), "The one-sided stage for k < M, by Laplace transform, from the densities x⁰."),
+    (
+        "laplace",
+        slice(2, 3),
+        "The one-sided stage for k < M, by Laplace transform, from the densities x⁰.",
+    ),
     ("laplace", slice(4, 5), "The equation for f. The paper's second stage lasts τ₂ = f/(2p)."),
     ("closure", slice(1), "The exact equation for the magnetization."),
-    ("closure", slice(2, 5), "The constant-current closure, an approximation: dm/dt = 2J, with α± = rσ±/σ∓."),
+    (
+        "closure",
+        slice(2, 5),
+        "The constant-current closure, an approximation: dm/dt = 2J, with α± = rσ±/σ∓.",
+    ),
     ("closure", slice(5, 7), "Its limit for large r and N."),
 )
 
 
-def report_page(plates: Sequence[tuple[Plate, bytes]], checks: Sequence[Check], command: str, versions: dict[str, str]) -> str:
+def report_page(
+    plates: Sequence[tuple[Plate, bytes]],
+    checks: Sequence[Check],
+    command: str,
+    versions: dict[str, str],
+) -> str:
     failed = sum(not check.passed for check in checks)
     check_rows = (
         [
@@ -41,13 +54,20 @@ def report_page(plates: Sequence[tuple[Plate, bytes]], checks: Sequence[Check], 
     )
     misses = (check.miss for check in checks if check.miss)
     return Template(Path(__file__).with_suffix(".html").read_text(encoding="utf-8")).substitute(
-        verdict=f"{failed} of {len(checks)} checks failed." if failed else f"All {len(checks)} checks pass.",
+        verdict=f"{failed} of {len(checks)} checks failed."
+        if failed
+        else f"All {len(checks)} checks pass.",
         figures="\n".join(_figure(number, *plate) for number, plate in enumerate(plates, start=1)),
         formulas="\n".join(_formulas(*entry) for entry in _FORMULAS),
-        checks=_table(["check", "theory", "Monte Carlo", "tolerance", "of it, accuracy", "result"], check_rows),
+        checks=_table(
+            ["check", "theory", "Monte Carlo", "tolerance", "of it, accuracy", "result"], check_rows
+        ),
         misses=_table(
             ["quantity", "the paper", "Monte Carlo", "ratio"],
-            ([escape(m.quantity), f"{m.paper:.5g}", f"{m.mc:.3g}", f"{m.paper / m.mc:.3g}"] for m in misses),
+            (
+                [escape(m.quantity), f"{m.paper:.5g}", f"{m.mc:.3g}", f"{m.paper / m.mc:.3g}"]
+                for m in misses
+            ),
         ),
         command=escape(command),
         versions=escape(", ".join(f"{name} {version}" for name, version in versions.items())),
@@ -59,7 +79,9 @@ def _image(kind: str, data: bytes, description: str) -> str:
 
 
 def _figure(number: int, plate: Plate, png: bytes) -> str:
-    links = ", ".join(f'<a href="{plate.name}.{kind}">{kind.upper()}</a>' for kind in ("png", "pdf", "csv"))
+    links = ", ".join(
+        f'<a href="{plate.name}.{kind}">{kind.upper()}</a>' for kind in ("png", "pdf", "csv")
+    )
     caption = f"<b>Figure {number}.</b> {escape(plate.caption)} ({links})"
     return f"<figure>{_image('png', png, plate.caption)}<figcaption>{caption}</figcaption></figure>"
 
@@ -69,11 +91,20 @@ def _formulas(topic: str, which: slice, remark: str) -> str:
     for equation in general_forms(topic).args[which]:
         source, svg = latex(equation).replace(r"\frac", r"\dfrac"), io.BytesIO()
         with matplotlib.rc_context({"text.usetex": False, "svg.fonttype": "path"}):
-            math_to_image(f"${source}$", svg, FontProperties(size=14, math_fontfamily="cm"), format="svg")
+            math_to_image(
+                f"${source}$", svg, FontProperties(size=14, math_fontfamily="cm"), format="svg"
+            )
         images.append(_image("svg+xml", svg.getvalue(), text(equation)))
     return f'<p>{escape(remark)}</p>\n<div class="formula">{"".join(images)}</div>'
 
 
 def _table(header: list[str], rows: Iterable[list[str]]) -> str:
-    lines = ["".join(f"<th>{name}</th>" for name in header), *("".join(f"<td>{cell}</td>" for cell in row) for row in rows)]
-    return '<div class="table"><table>\n' + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table></div>"
+    lines = [
+        "".join(f"<th>{name}</th>" for name in header),
+        *("".join(f"<td>{cell}</td>" for cell in row) for row in rows),
+    ]
+    return (
+        '<div class="table"><table>\n'
+        + "".join(f"<tr>{line}</tr>\n" for line in lines)
+        + "</table></div>"
+    )

@@ -13,21 +13,47 @@ from theory.model.law import State
 _MOST_LABELS = 20
 
 
-def plot_trajectory(t: np.ndarray, x: np.ndarray, states: Sequence[State], title: str, log_time: bool) -> Figure:
+def plot_trajectory(
+    t: np.ndarray, x: np.ndarray, states: Sequence[State], title: str, log_time: bool
+) -> Figure:
     order, sizes = np.argsort(t), sorted({abs(s) for s in states if isinstance(s, int)})
     signed = all(isinstance(state, int) for state in states)
-    palette = shades(len(sizes)) if signed else (BLUE, GREY, ORANGE, GREEN, PURPLE) if len(states) <= 5 else shades(len(states))
+    palette = (
+        shades(len(sizes))
+        if signed
+        else (BLUE, GREY, ORANGE, GREEN, PURPLE)
+        if len(states) <= 5
+        else shades(len(states))
+    )
     with styled(7, 4) as figure:
         axes = figure.subplots()
         lines = []
         for index, (state, density) in enumerate(zip(states, x[order].T, strict=True)):
             colour = palette[sizes.index(abs(int(state))) if signed else index]
-            lines += axes.plot(t[order], density, color=colour, ls="--" if signed and int(state) < 0 else "-", marker="o" * (len(t) < 10))
+            lines += axes.plot(
+                t[order],
+                density,
+                color=colour,
+                ls="--" if signed and int(state) < 0 else "-",
+                marker="o" * (len(t) < 10),
+            )
         floor = max(x[x > 0].min(), min(x[x > 0].max() * 1e-9, 1e-9))
-        axes.set(xlabel="time $t$", ylabel="density", yscale="log", ylim=(floor / 2, 1.5), xscale="log" if log_time else "linear", title=literal(title))
+        axes.set(
+            xlabel="time $t$",
+            ylabel="density",
+            yscale="log",
+            ylim=(floor / 2, 1.5),
+            xscale="log" if log_time else "linear",
+            title=literal(title),
+        )
         every = 1 + (len(states) - 1) // _MOST_LABELS
         # A leading space: matplotlib hides labels that begin with an underscore.
-        figure.legend(lines[::every], [f" {literal(str(state))}" for state in states[::every]], loc="outside right center", title="state")
+        figure.legend(
+            lines[::every],
+            [f" {literal(str(state))}" for state in states[::every]],
+            loc="outside right center",
+            title="state",
+        )
     return figure
 
 
@@ -42,10 +68,17 @@ def plot_sweep(rows: list[dict[str, Any]]) -> Figure:
     with styled(7, 4.2) as figure:
         axes = figure.subplots()
         for (label, curve), colour in zip(curves.items(), cycle(colours)):
-            x, tau, se, predicted = (np.array([row[name] for row in curve], dtype=float) for name in (along, "tau", "tau_se", "predicted_tau"))
+            x, tau, se, predicted = (
+                np.array([row[name] for row in curve], dtype=float)
+                for name in (along, "tau", "tau_se", "predicted_tau")
+            )
             axes.plot(x, predicted, color=colour, marker="_")
             axes.errorbar(x, tau, se, fmt="o", color=colour, label=label)
-        axes.set(xlabel=f"${along}$", ylabel=r"consensus time $\tau$", title="Points: Monte Carlo. Lines: prediction.")
+        axes.set(
+            xlabel=f"${along}$",
+            ylabel=r"consensus time $\tau$",
+            title="Points: Monte Carlo. Lines: prediction.",
+        )
         if any(row["tau"] or row["predicted_tau"] for row in rows):
             axes.set(xscale="linear" if along == "M" else "log", yscale="log")
         if len(curves) <= _MOST_LABELS:

@@ -22,14 +22,21 @@ def draw(results: list[Any]) -> list[Plate]:
     rows: list[Any] = [("process", "before", "after", "probability")]
     opinions = [*range(-_M, 0), *range(1, _M + 1)]
     with styled(8, 1.9) as figure:
-        for axes, letter, (name, who, pair) in zip(figure.subplots(1, 2), "ab", _PANELS, strict=True):
+        for axes, letter, (name, who, pair) in zip(
+            figure.subplots(1, 2), "ab", _PANELS, strict=True
+        ):
             *after, probability = meet(*pair, _M)[0]
             for old, new in zip(pair, after, strict=True):
                 colour = ORANGE if old > 0 else BLUE
                 axes.plot(_place(old), 0.35, "o", ms=15, mfc="white", mec=colour, mew=1.5)
                 axes.plot(_place(new), 0.35, "o", ms=15, color=colour)
                 bend = -0.6 if new > old else 0.6
-                arrow = {"arrowstyle": "-|>", "color": colour, "connectionstyle": f"arc3,rad={bend}", "lw": 1.4}
+                arrow = {
+                    "arrowstyle": "-|>",
+                    "color": colour,
+                    "connectionstyle": f"arc3,rad={bend}",
+                    "lw": 1.4,
+                }
                 axes.annotate("", (_place(new), 0.6), (_place(old), 0.6), arrowprops=arrow)
                 rows.append((name.lower(), old, new, str(probability)))
             axes.axvline(0, color=GREY, lw=0.8, ls=":")

@@ -39,25 +39,49 @@ def reproduce(
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"cannot make the folder {folder}: {error.strerror}; choose another --out") from None
+        raise InputError(
+            f"cannot make the folder {folder}: {error.strerror}; choose another --out"
+        ) from None
     require_writable(folder / "index.html")
 
     first_seed = seed * len(_FIGURES) * _SEEDS_PER_FIGURE + 1
     groups = [check_jobs(None, None, "uniform", seed, QUICK if quick else 1)]
-    groups += [figure.jobs(first_seed + index * _SEEDS_PER_FIGURE, 0.1 if quick else 1) for index, figure in enumerate(_FIGURES)]
-    results = iter(gathered([job for group in groups for job in group], workers, executor, progress))
+    groups += [
+        figure.jobs(first_seed + index * _SEEDS_PER_FIGURE, 0.1 if quick else 1)
+        for index, figure in enumerate(_FIGURES)
+    ]
+    results = iter(
+        gathered([job for group in groups for job in group], workers, executor, progress)
+    )
     check_results, *figure_results = (list(islice(results, len(group))) for group in groups)
     checks = collected(check_results)
-    plates = [(plate, rendered(plate.figure, "png")) for figure, data in zip(_FIGURES, figure_results, strict=True) for plate in figure.draw(data)]
+    plates = [
+        (plate, rendered(plate.figure, "png"))
+        for figure, data in zip(_FIGURES, figure_results, strict=True)
+        for plate in figure.draw(data)
+    ]
 
     columns = ("name", "theory", "mc", "tolerance", "accuracy", "passed", "detail")
-    versions = {"Python": platform.python_version()} | {name: _version(name) for name in ("persuasion-model", "numpy", "scipy", "sympy", "mpmath", "matplotlib")}
+    versions = {"Python": platform.python_version()} | {
+        name: _version(name)
+        for name in ("persuasion-model", "numpy", "scipy", "sympy", "mpmath", "matplotlib")
+    }
     files: dict[str, str | bytes] = {}
     for plate, png in plates:
-        files |= {f"{plate.name}.png": png, f"{plate.name}.pdf": rendered(plate.figure, "pdf"), f"{plate.name}.csv": csv_text(plate.rows)}
-    files["checks.csv"] = csv_text([columns, *([getattr(check, name) for name in columns] for check in checks)])
-    files["run.json"] = json.dumps({"seed": seed, "quick": quick, "versions": versions}, indent=2) + "\n"
-    files["index.html"] = report_page(plates, checks, f"persuasion reproduce --seed {seed}{' --quick' * quick}", versions)
+        files |= {
+            f"{plate.name}.png": png,
+            f"{plate.name}.pdf": rendered(plate.figure, "pdf"),
+            f"{plate.name}.csv": csv_text(plate.rows),
+        }
+    files["checks.csv"] = csv_text(
+        [columns, *([getattr(check, name) for name in columns] for check in checks)]
+    )
+    files["run.json"] = (
+        json.dumps({"seed": seed, "quick": quick, "versions": versions}, indent=2) + "\n"
+    )
+    files["index.html"] = report_page(
+        plates, checks, f"persuasion reproduce --seed {seed}{' --quick' * quick}", versions
+    )
     for name, content in files.items():
         write_whole(folder / name, content)
     return checks

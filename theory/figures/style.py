@@ -60,7 +60,10 @@ def literal(text: str) -> str:
 
 def rendered(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
-    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}  # so that a seed fixes the bytes
+    undated = {
+        "pdf": {"CreationDate": None},
+        "svg": {"Date": None},
+    }  # so that a seed fixes the bytes
     with matplotlib.rc_context(_RC):
         figure.savefig(buffer, format=kind, dpi=200, metadata=undated.get(kind))
     return buffer.getvalue()
@@ -68,7 +71,9 @@ def rendered(figure: Figure, kind: str) -> bytes:
 
 def require_image_path(path: Path) -> None:
     if path.suffix.lower()[1:] not in FORMATS:
-        raise InputError(f"cannot tell the image format of {path}; end the name in .png, .pdf or .svg")
+        raise InputError(
+            f"cannot tell the image format of {path}; end the name in .png, .pdf or .svg"
+        )
     require_writable(path)
 
 

@@ -123,9 +123,15 @@ class _Parser:
             value = Fraction(mantissa.replace("_", "")) * Fraction(10) ** int(exponent or 0)
             return self.bounded(sp.Rational(value.numerator, value.denominator))
         if kind != "name":
-            raise self.error(f"a number is missing {f'before {token!r}' if token else 'at the end'}")
+            raise self.error(
+                f"a number is missing {f'before {token!r}' if token else 'at the end'}"
+            )
         if token.strip("`") not in self.names:
-            raise self.error(f"{quoted(token)} is not a defined parameter" if self.names else f"{quoted(token)} is not defined")
+            raise self.error(
+                f"{quoted(token)} is not a defined parameter"
+                if self.names
+                else f"{quoted(token)} is not defined"
+            )
         return self.names[token.strip("`")]
 
     def bounded(self, value: sp.Expr) -> sp.Expr:

@@ -105,11 +105,15 @@ class MModel(PairRule):
         """The same model with new values for some of r, p, q and rejection."""
         new = {**(values or {}), **more}
         if unknown := set(new) - {"r", "p", "q", "rejection"}:
-            raise InputError(f"the M-model has no parameter {min(unknown)!r}; use r, p, q or rejection")
+            raise InputError(
+                f"the M-model has no parameter {min(unknown)!r}; use r, p, q or rejection"
+            )
         kept = {} if "r" in new else {"p": self.p, "q": self.q}
         return type(self)(self.M, **{"rejection": self.rejection, **kept, **new})
 
-    def __reduce__(self) -> tuple[Any, ...]:  # the law is rebuilt, so it meets its cached derivations
+    def __reduce__(
+        self,
+    ) -> tuple[Any, ...]:  # the law is rebuilt, so it meets its cached derivations
         return partial(MModel, self.M, p=self.p, q=self.q, rejection=self.rejection), ()
 
     def __eq__(self, other: object) -> bool:
@@ -141,5 +145,7 @@ def _value(name: str, value: Any) -> sp.Expr:
 def _probability(name: str, value: Any) -> sp.Expr:
     probability = _value(name, value)
     if probability.is_number and not 0 <= probability <= 1:
-        raise InputError(f"{name} = {brief(probability)} is not a probability; give a value from 0 to 1")
+        raise InputError(
+            f"{name} = {brief(probability)} is not a probability; give a value from 0 to 1"
+        )
     return probability

@@ -192,7 +192,9 @@ def _state(value: Any) -> State:
     if not isinstance(value, str) or not value.strip() or not value.isprintable():
         raise InputError(f"the state {quoted(value)} must be an integer or a printable name")
     digits = plain_signs(value).removeprefix("+").removeprefix("-")
-    is_integer = digits.isascii() and digits.isdigit() and len(digits) < 19 and digits == str(int(digits))
+    is_integer = (
+        digits.isascii() and digits.isdigit() and len(digits) < 19 and digits == str(int(digits))
+    )
     return int(plain_signs(value).removeprefix("+")) if is_integer else value
 
 
@@ -218,7 +220,9 @@ def _moves(entry: Any, states: Sequence[State], symbols: dict[str, sp.Symbol]) -
             raise InputError(f"'{label}' must list two states, not {quoted(pair)}")
         for state in map(_state, pair):
             if state not in states:
-                raise InputError(f"unknown state {quoted(state)}; use one of {quoted(list(states))}")
+                raise InputError(
+                    f"unknown state {quoted(state)}; use one of {quoted(list(states))}"
+                )
             positions.append(states.index(state))
     a, b, c, d = positions
     probability = _probability(entry.probability, symbols)
@@ -232,7 +236,9 @@ def _probability(value: Any, symbols: dict[str, sp.Symbol]) -> sp.Expr:
     if isinstance(value, str):
         return read_expression(value, symbols)
     if isinstance(value, sp.Expr) and not value.is_number:
-        exact = {number: sp.S(read_number("probability", number)) for number in value.atoms(sp.Float)}
+        exact = {
+            number: sp.S(read_number("probability", number)) for number in value.atoms(sp.Float)
+        }
         for symbol in sorted(value.free_symbols, key=str):
             exact[symbol] = symbols.setdefault(symbol.name, parameter(symbol.name))
         if not value.is_rational_function():

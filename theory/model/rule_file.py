@@ -27,7 +27,9 @@ def load_rule(source: PathLike, *, encoding: str | None = None) -> PairRule:
     if not _exists(path):
         name = re.sub(r"[ _]", "-", str(source).lower()).removesuffix(".toml")
         if name not in SHIPPED:
-            raise InputError(f"no rule file {source}; give a TOML file or one of {', '.join(SHIPPED)}")
+            raise InputError(
+                f"no rule file {source}; give a TOML file or one of {', '.join(SHIPPED)}"
+            )
         path = SHIPPED[name]
     text, guessed = read_text(path, limits.RULE_BYTES, encoding)
     try:
@@ -56,7 +58,11 @@ def _document(text: str) -> dict[str, Any]:
         return tomllib.loads(text, parse_float=str)
     except (ValueError, RecursionError) as error:
         reason = "it nests too deeply" if isinstance(error, RecursionError) else error
-        advice = "use straight quotes" if re.search("[“”‘’„]", text) else 'names and fractions need quotes, as in "1/3"'
+        advice = (
+            "use straight quotes"
+            if re.search("[“”‘’„]", text)
+            else 'names and fractions need quotes, as in "1/3"'
+        )
         raise InputError(f"not valid TOML: {reason}; {advice}") from None
 
 
@@ -96,7 +102,9 @@ _TRANSITION_KEYS = {
 
 def _rule(document: dict[str, Any], default_name: str) -> PairRule:
     if document.get("format", FORMAT) != FORMAT:
-        raise InputError(f"format {quoted(document['format'])} is not known here; use format {FORMAT}, or upgrade")
+        raise InputError(
+            f"format {quoted(document['format'])} is not known here; use format {FORMAT}, or upgrade"
+        )
     fields = _fields(document, _RULE_KEYS, ("states", "transition"))
     transitions = []
     for number, table in enumerate(fields["transition"], start=1):
@@ -104,6 +112,10 @@ def _rule(document: dict[str, Any], default_name: str) -> PairRule:
             transitions.append(Transition(**_fields(table, _TRANSITION_KEYS, ("pair", "to"))))
         except InputError as error:
             raise InputError(f"transition {number}: {error}") from None
-    parameters = {key: None if value == "" else value for key, value in fields.get("parameters", {}).items()}
-    name = " ".join("".join(c if c.isprintable() else " " for c in fields.get("name", default_name)).split())
+    parameters = {
+        key: None if value == "" else value for key, value in fields.get("parameters", {}).items()
+    }
+    name = " ".join(
+        "".join(c if c.isprintable() else " " for c in fields.get("name", default_name)).split()
+    )
     return PairRule(fields["states"], transitions, parameters=parameters, name=name)

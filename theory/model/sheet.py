@@ -83,8 +83,12 @@ def read_amounts(cells: dict[int, str], delimiter: str) -> dict[int, Fraction]:
         thousands = re.escape("," if decimal == "." else ".")
         if re.fullmatch(rf"[1-9]\d{{0,2}}({thousands}\d{{3}})+([.,]\d+)?", cell):
             cell = re.sub(thousands, "", cell)
-        if not re.fullmatch(r"\+?[\d_]*[.,]?\d*([eE][-+]?\d+)?|\d+/\d+", cell) or not re.search(r"\d", cell):
-            raise InputError(f"line {line}: {quoted(cells[line])} is not a count or a share; give a number, 0 or more")
+        if not re.fullmatch(r"\+?[\d_]*[.,]?\d*([eE][-+]?\d+)?|\d+/\d+", cell) or not re.search(
+            r"\d", cell
+        ):
+            raise InputError(
+                f"line {line}: {quoted(cells[line])} is not a count or a share; give a number, 0 or more"
+            )
         amounts[line] = read_number(f"line {line}", cell.replace(decimal, "."))
     return amounts
 

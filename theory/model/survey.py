@@ -19,7 +19,18 @@ from theory.model.sheet import Row, folded, read_amounts, split_rows
 from theory.model.text_files import PathLike, read_text
 
 _COUNTS = {"count", "counts", "n", "number", "frequency", "freq", "respondents", "agents", "people"}
-_SHARES = {"share", "shares", "fraction", "proportion", "density", "percent", "percentage", "percentages", "pct", "%"}
+_SHARES = {
+    "share",
+    "shares",
+    "fraction",
+    "proportion",
+    "density",
+    "percent",
+    "percentage",
+    "percentages",
+    "pct",
+    "%",
+}
 _OPINIONS = {"opinion", "opinions", "state", "answer", "answers", "response", "k"}
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "."}
 _NEUTRAL = -1  # in place of a state's position
@@ -80,7 +91,9 @@ class _Answers:
             )
         keys = Counter(map(_key, self.listed))
         self.loose = dict.fromkeys({*_BLANKS, "0", "neutral"}, _NEUTRAL) | {
-            _key(answer): position for answer, position in self.exact.items() if keys[_key(answer)] == 1
+            _key(answer): position
+            for answer, position in self.exact.items()
+            if keys[_key(answer)] == 1
         }
 
     def position(self, cell: str) -> int | None:
@@ -108,14 +121,18 @@ def _kind(heading: str) -> str | None:
     return "shares" if words & _SHARES else "counts" if words & _COUNTS else None
 
 
-def _tally(rows: list[Row], delimiter: str, answers: _Answers, column: str | int | None) -> tuple[dict[int, Fraction], bool]:
+def _tally(
+    rows: list[Row], delimiter: str, answers: _Answers, column: str | int | None
+) -> tuple[dict[int, Fraction], bool]:
     """The amount at each position, and whether those are shares."""
     position = cache(answers.position)
     heading, body = _heading_and_body(rows, answers, column)
     width = max(len(row.cells) for row in body)
     if heading.cells and width > len(heading.cells) and delimiter == ",":
         line = next(row.line for row in body if len(row.cells) == width)
-        raise InputError(f"line {line} has more cells than the header; put quotes around numbers or answers that hold a comma")
+        raise InputError(
+            f"line {line} has more cells than the header; put quotes around numbers or answers that hold a comma"
+        )
     filled = [k for k in range(width) if any(row.cell(k) for row in body)]
     opinions, amounts = _columns(heading, body, filled, answers, column)
 
@@ -123,7 +140,11 @@ def _tally(rows: list[Row], delimiter: str, answers: _Answers, column: str | int
     # In a single column an empty row is a blank answer; anywhere else it is only spacing.
     entries = [row for row in body if row.cells or (single and amounts is None)]
     stated_total = None
-    if amounts is not None and len(entries) > 1 and folded(entries[-1].cell(opinions)).rstrip(":") in ("total", "sum"):
+    if (
+        amounts is not None
+        and len(entries) > 1
+        and folded(entries[-1].cell(opinions)).rstrip(":") in ("total", "sum")
+    ):
         stated_total = entries[-1].line
     weights: dict[int, Fraction] = {}
     if amounts is not None:
@@ -137,11 +158,15 @@ def _tally(rows: list[Row], delimiter: str, answers: _Answers, column: str | int
                 f"{quoted(', '.join(answers.listed))}; correct it, or map the answers with --scale"
             )
         if amounts is not None and place in tally and place != _NEUTRAL:
-            raise InputError(f"line {row.line}: the opinion {quoted(row.cell(opinions))} is listed twice; add its rows up, or choose a column of answers with --column")
+            raise InputError(
+                f"line {row.line}: the opinion {quoted(row.cell(opinions))} is listed twice; add its rows up, or choose a column of answers with --column"
+            )
         tally[place] += weights.get(row.line, 1)
     held = sum(tally.values())
     if total is not None and abs(total - held) > total / 50:
-        raise InputError(f"line {stated_total}: the rows add up to {float(held):g}, not {float(total):g}; correct the table")
+        raise InputError(
+            f"line {stated_total}: the rows add up to {float(held):g}, not {float(total):g}; correct the table"
+        )
     are_shares = amounts is not None and (
         _kind(heading.cell(amounts)) == "shares"
         or any("%" in row.cell(amounts) for row in entries)
@@ -152,7 +177,9 @@ def _tally(rows: list[Row], delimiter: str, answers: _Answers, column: str | int
     return {place: Fraction(value) for place, value in tally.items()}, are_shares
 
 
-def _heading_and_body(rows: list[Row], answers: _Answers, column: str | int | None) -> tuple[Row, list[Row]]:
+def _heading_and_body(
+    rows: list[Row], answers: _Answers, column: str | int | None
+) -> tuple[Row, list[Row]]:
     """The header is the last row of text before the data; what lies above it is a title."""
     rows = rows[: max((index + 1 for index, row in enumerate(rows) if row.cells), default=0)]
 
@@ -166,22 +193,41 @@ def _heading_and_body(rows: list[Row], answers: _Answers, column: str | int | No
         )
 
     named = [index for index, row in enumerate(rows[:30]) if is_header(row)]
-    first = next((index for index, row in enumerate(rows) if is_data(row) and index > (named or [-1])[0]), None)
+    first = next(
+        (index for index, row in enumerate(rows) if is_data(row) and index > (named or [-1])[0]),
+        None,
+    )
     if first is None:
-        raise InputError(f"it holds none of the opinions {quoted(', '.join(answers.listed))}; map its answers to them with --scale")
+        raise InputError(
+            f"it holds none of the opinions {quoted(', '.join(answers.listed))}; map its answers to them with --scale"
+        )
     above = [index for index in range(first) if rows[index].cells]
     # An unknown or neutral answer in the first row must not pass for the header.
     known = [index for index in named if index < first]
-    texts = [index for index in above if any(answers.position(cell) is None for cell in rows[index].cells)]
+    texts = [
+        index
+        for index in above
+        if any(answers.position(cell) is None for cell in rows[index].cells)
+    ]
     if not known and not texts:
         return Row(0, []), rows[(above or [first])[0] :]
     top = (known or texts)[-1]
-    if not known and len(texts) > 1 and texts[-2] == top - 1 and len(rows[top].cells) == len(rows[top - 1].cells):
-        warnings.warn(f"line {rows[top].line}, {quoted(rows[top].cells[0])}, was taken as the header and not as an answer", stacklevel=4)
+    if (
+        not known
+        and len(texts) > 1
+        and texts[-2] == top - 1
+        and len(rows[top].cells) == len(rows[top - 1].cells)
+    ):
+        warnings.warn(
+            f"line {rows[top].line}, {quoted(rows[top].cells[0])}, was taken as the header and not as an answer",
+            stacklevel=4,
+        )
     return rows[top], rows[top + 1 :]
 
 
-def _columns(heading: Row, body: list[Row], filled: list[int], answers: _Answers, column: str | int | None) -> tuple[int, int | None]:
+def _columns(
+    heading: Row, body: list[Row], filled: list[int], answers: _Answers, column: str | int | None
+) -> tuple[int, int | None]:
     """The column of opinions, and that of amounts if the file is a table."""
     kinds = [k for k in filled if _kind(heading.cell(k))]
     others = [k for k in filled if k not in kinds]
@@ -189,14 +235,21 @@ def _columns(heading: Row, body: list[Row], filled: list[int], answers: _Answers
     labels = named if len(named) == 1 else others
     if column is not None:
         matches = [k for k, name in enumerate(heading.cells) if folded(name) == folded(str(column))]
-        if not matches and str(column).isdecimal() and len(str(column)) < 9 and int(column) - 1 in filled:
+        if (
+            not matches
+            and str(column).isdecimal()
+            and len(str(column)) < 9
+            and int(column) - 1 in filled
+        ):
             matches = [int(column) - 1]
         if len(matches) != 1:
-            raise InputError(f"{len(matches) or 'no'} columns are called {quoted(column)}; choose one of {quoted(heading.cells)}, or give its number")
+            raise InputError(
+                f"{len(matches) or 'no'} columns are called {quoted(column)}; choose one of {quoted(heading.cells)}, or give its number"
+            )
         if matches[0] in kinds and len(labels) == 1:
             return labels[0], matches[0]
         labels = matches
-        if not kinds or len(others) > 1 and labels != named:
+        if not kinds or (len(others) > 1 and labels != named):
             return matches[0], None
     if len(filled) == 1:
         return filled[0], None
@@ -206,7 +259,11 @@ def _columns(heading: Row, body: list[Row], filled: list[int], answers: _Answers
             return labels[0], counts[0]
     elif len(filled) == 2 and not heading.cells:
         return filled[0], filled[1]
-    elif len(named) == 1 and (named[0] != filled[0] or len(filled) > 2) and len(body) > len(answers.listed) + 3:
+    elif (
+        len(named) == 1
+        and (named[0] != filled[0] or len(filled) > 2)
+        and len(body) > len(answers.listed) + 3
+    ):
         return named[0], None
     raise InputError(
         f"it has several columns ({quoted(heading.cells or len(filled))}); choose one with --column, "
@@ -214,7 +271,9 @@ def _columns(heading: Row, body: list[Row], filled: list[int], answers: _Answers
     )
 
 
-def _without_neutral(tally: dict[int, Fraction], states: Sequence[State], neutral: str) -> list[Fraction]:
+def _without_neutral(
+    tally: dict[int, Fraction], states: Sequence[State], neutral: str
+) -> list[Fraction]:
     amounts = [tally.get(k, Fraction(0)) for k in range(len(states))]
     if not (undecided := tally.get(_NEUTRAL)):
         return amounts
@@ -226,9 +285,14 @@ def _without_neutral(tally: dict[int, Fraction], states: Sequence[State], neutra
         )
     if neutral == "split":
         if not {-1, 1} <= set(states):
-            raise InputError("neutral answers can be split only between states -1 and 1; use --neutral drop")
+            raise InputError(
+                "neutral answers can be split only between states -1 and 1; use --neutral drop"
+            )
         half = math.floor(undecided / 2) if undecided.denominator == 1 else undecided / 2
         amounts[states.index(-1)] += half
         amounts[states.index(1)] += undecided - half
-    warnings.warn(f"{found}; they were {'left out' if neutral == 'drop' else 'split between -1 and 1'}", stacklevel=3)
+    warnings.warn(
+        f"{found}; they were {'left out' if neutral == 'drop' else 'split between -1 and 1'}",
+        stacklevel=3,
+    )
     return amounts

@@ -47,6 +47,12 @@ def read_text(path: PathLike, most_bytes: int, encoding: str | None = None) -> t
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as UTF-8 text")
-    for odd, plain in (("\ufeff", ""), ("\u200b", ""), ("\xa0", " "), ("\u202f", " "), ("\u2009", " ")):
+    for odd, plain in (
+        ("\ufeff", ""),
+        ("\u200b", ""),
+        ("\xa0", " "),
+        ("\u202f", " "),
+        ("\u2009", " "),
+    ):
         text = text.replace(odd, plain)
     return unicodedata.normalize("NFC", text), guessed

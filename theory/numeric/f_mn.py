@@ -78,11 +78,13 @@ def f_MN_array(M: ArrayLike, N: ArrayLike) -> np.ndarray:
     """
     try:
         M, N = np.asarray(M, dtype=float), np.asarray(N, dtype=float)
-        valid = ((M >= 1) & (M == np.floor(M)) & (M < np.inf) & (N >= 1) & (N <= 1e300)).all()
+        valid = ((M >= 1) & (np.floor(M) == M) & (np.inf > M) & (N >= 1) & (N <= 1e300)).all()
     except (TypeError, ValueError, OverflowError):
         valid = False
     if not valid:
-        raise InputError("M must be whole numbers from 2, and N from 1 to 1e300; f_MN takes a larger N")
+        raise InputError(
+            "M must be whole numbers from 2, and N from 1 to 1e300; f_MN takes a larger N"
+        )
     if np.equal(M, 1).any():
         raise InputError(NO_SECOND_STAGE)
     return gammainccinv(np.subtract(M, 1), np.divide(1, N))

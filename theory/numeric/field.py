@@ -29,7 +29,9 @@ def _reactions(law: Law) -> tuple[np.ndarray, sparse.csr_array]:
     states = np.array([reaction[:4] for reaction in law.reactions], dtype=np.intp).reshape(-1, 4)
     count = len(states)
     cells = (np.arange(count).repeat(4), states.ravel())
-    return states, sparse.csr_array((np.tile([-1.0, -1, 1, 1], count), cells), (count, len(law.states)))
+    return states, sparse.csr_array(
+        (np.tile([-1.0, -1, 1, 1], count), cells), (count, len(law.states))
+    )
 
 
 def side_matrix(law: Law) -> np.ndarray:

@@ -55,11 +55,15 @@ class FixedPoint(Typeset):
     def equations(self) -> Equations:
         """The densities that are neither zero nor free."""
         names = by_state(self.states, "x[@]", "x_@", nonnegative=True)
-        return equations((name, x) for name, x in zip(names, self.x, strict=True) if x not in (0, name))
+        return equations(
+            (name, x) for name, x in zip(names, self.x, strict=True) if x not in (0, name)
+        )
 
     @property
     def label(self) -> str:
-        family = {0: "", 1: "a line of fixed points, "}.get(self.dimension, f"a {self.dimension}-dimensional family, ")
+        family = {0: "", 1: "a line of fixed points, "}.get(
+            self.dimension, f"a {self.dimension}-dimensional family, "
+        )
         return f"{family}{self.kind}, {self.stability or 'stability depends on the parameters'}"
 
 
@@ -80,7 +84,9 @@ class FixedPoints(Sequence[FixedPoint]):
         return len(self.points)
 
     def _latex(self, printer: Any) -> str:
-        rows = [f"&{tex_text(point.label)} \\\\\n&\\quad {latex(point.equations)}" for point in self]
+        rows = [
+            f"&{tex_text(point.label)} \\\\\n&\\quad {latex(point.equations)}" for point in self
+        ]
         return "\\begin{aligned}\n" + " \\\\[8pt]\n".join(rows) + "\n\\end{aligned}"
 
     def _repr_latex_(self) -> str:
@@ -107,14 +113,18 @@ def fixed_points(rule: PairRule, *, seconds: float = 6) -> FixedPoints:
     if forms is not None:
         points = list(_without_edges(rule, list(filter(None, (_describe(rule, x) for x in forms)))))
     elif rule.unset:
-        raise InputError(f"sympy found no closed form in time; give values for {', '.join(rule.unset)}, so that the fixed points can be searched for")
+        raise InputError(
+            f"sympy found no closed form in time; give values for {', '.join(rule.unset)}, so that the fixed points can be searched for"
+        )
     else:
         points = numerical_points(rule)
     return FixedPoints(tuple(points), forms is not None, tuple(conserved_quantities(rule)))
 
 
 def numerical_points(rule: PairRule) -> list[FixedPoint]:
-    return list(filter(None, (_describe(rule, x, dimension) for x, dimension in search(Field(rule)))))
+    return list(
+        filter(None, (_describe(rule, x, dimension) for x, dimension in search(Field(rule))))
+    )
 
 
 def growth_rate(model: MModel) -> mpmath.mpf:
@@ -125,7 +135,9 @@ def growth_rate(model: MModel) -> mpmath.mpf:
     """
     require_m_model(model, "the mixed state").require_numbers()
     if model.q == 0:
-        raise InputError("with q = 0 the sides never exchange agents, so there is no growth rate; use q > 0")
+        raise InputError(
+            "with q = 0 the sides never exchange agents, so there is no growth rate; use q > 0"
+        )
     return stability.eigenvalues(model, stationary.mixed_state(model))[0].real
 
 
@@ -152,10 +164,20 @@ def _describe(rule: PairRule, x: Point, dimension: int = 0) -> FixedPoint | None
         excess = stationary.mixed_ratio(rule) - 1
         kind = {1: "polarized", -1: "centralized", 0: "flat"}.get(sp.sign(excess), kind)
     if rule.unset:
-        return FixedPoint(x, rule.states, *_symbolic_stability(rule, member, bool(free)), kind, len(free), None)
+        return FixedPoint(
+            x, rule.states, *_symbolic_stability(rule, member, bool(free)), kind, len(free), None
+        )
     values = stability.eigenvalues(rule, member)
     numbers = tuple(float(sp.re(density)) for density in member)
-    return FixedPoint(x, rule.states, stability.classify(values), tuple(values), kind, dimension or len(free), numbers)
+    return FixedPoint(
+        x,
+        rule.states,
+        stability.classify(values),
+        tuple(values),
+        kind,
+        dimension or len(free),
+        numbers,
+    )
 
 
 def _members(x: list[sp.Expr], free: list[sp.Symbol]) -> Iterator[Point]:
@@ -166,19 +188,28 @@ def _members(x: list[sp.Expr], free: list[sp.Symbol]) -> Iterator[Point]:
         trial = [sp.Rational(int(share * 10**4), 10**4) for share in shares]
         at = dict(zip(free, trial or [sp.Rational(1, len(free) + 1)] * len(free), strict=False))
         member = tuple(sp.S(density.xreplace(at)) for density in x)
-        if all(d == 0 or (v.is_positive is not False and v is not sp.nan) for d, v in zip(x, member, strict=True)):
+        if all(
+            d == 0 or (v.is_positive is not False and v is not sp.nan)
+            for d, v in zip(x, member, strict=True)
+        ):
             yield member
 
 
-def _symbolic_stability(rule: PairRule, x: Point, in_family: bool) -> tuple[str | None, tuple[sp.Expr, ...]]:
+def _symbolic_stability(
+    rule: PairRule, x: Point, in_family: bool
+) -> tuple[str | None, tuple[sp.Expr, ...]]:
     """What holds for all positive values of the parameters."""
     if isinstance(rule, MModel) and rule.M > 1 and 1 not in x and not in_family:
         # A bias that keeps every bond's current equal grows, so one direction is unstable. The
         # symmetric directions are those of a random walk on the ladder, and decay.
         slope = constant_current_closure(rule).slope
-        terms = (term for total in {slope, *slope.atoms(sp.Add)} for term in sp.Add.make_args(total))
+        terms = (
+            term for total in {slope, *slope.atoms(sp.Add)} for term in sp.Add.make_args(total)
+        )
         return ("saddle" if all(term.as_coeff_Mul()[0] > 0 for term in terms) else None), ()
-    full = jacobian(rule).xreplace(dict(zip(density_symbols(rule.law), x, strict=True)) | rule.values)
+    full = jacobian(rule).xreplace(
+        dict(zip(density_symbols(rule.law), x, strict=True)) | rule.values
+    )
     last = x.index(1) if 1 in x else len(x) - 1
     others = [k for k in range(len(x)) if k != last]
     cells = full.tolist()
@@ -190,7 +221,9 @@ def _symbolic_stability(rule: PairRule, x: Point, in_family: bool) -> tuple[str 
         values += inside.extract(block, block).eigenvals(multiple=True, simplify=sp.factor)
     signs = [sp.sign(sp.re(value)) for value in values]
     decided = all(sign.is_number for sign in signs)
-    return (stability.classify([mpmath.mpc(int(s)) for s in signs]) if decided else None), tuple(values)
+    return (stability.classify([mpmath.mpc(int(s)) for s in signs]) if decided else None), tuple(
+        values
+    )
 
 
 def _without_edges(rule: PairRule, points: list[FixedPoint]) -> Iterator[FixedPoint]:
@@ -200,7 +233,10 @@ def _without_edges(rule: PairRule, points: list[FixedPoint]) -> Iterator[FixedPo
         at = dict(zip(symbols, point.x, strict=True))
         if point.kind == "consensus" or not any(
             family.dimension > point.dimension
-            and all(sp.expand(sp.S(form.xreplace(at)) - own) == 0 for form, own in zip(family.x, point.x, strict=True))
+            and all(
+                sp.expand(sp.S(form.xreplace(at)) - own) == 0
+                for form, own in zip(family.x, point.x, strict=True)
+            )
             for family in points
         ):
             yield point

@@ -9,15 +9,21 @@ import sympy as sp
 from mc.inputs import InputError
 
 
-def compiled(arguments: Sequence[sp.Symbol], expressions: Iterable[sp.Expr], module: Any = "math") -> Callable[..., list[Any]]:
+def compiled(
+    arguments: Sequence[sp.Symbol], expressions: Iterable[sp.Expr], module: Any = "math"
+) -> Callable[..., list[Any]]:
     """A function of `arguments`, in that order, that returns the list of values.
 
     The symbols are renamed first, so that no name of a user's reaches the generated code.
     """
     plain = {symbol: sp.Symbol(f"_a{index}") for index, symbol in enumerate(arguments)}
-    renamed = [sp.S(sp.sympify(expression, strict=True).xreplace(plain)) for expression in expressions]
+    renamed = [
+        sp.S(sp.sympify(expression, strict=True).xreplace(plain)) for expression in expressions
+    ]
     if missing := set().union(*(e.free_symbols for e in renamed)) - set(plain.values()):
-        raise InputError(f"the formula also depends on {', '.join(sorted(map(str, missing)))}; list them too")
+        raise InputError(
+            f"the formula also depends on {', '.join(sorted(map(str, missing)))}; list them too"
+        )
     return sp.lambdify(list(plain.values()), renamed, modules=module, cse=True, docstring_limit=0)
 
 
@@ -38,13 +44,20 @@ def lambdify(arguments: Sequence[sp.Symbol], formula: Any) -> Callable[..., np.n
     shape = getattr(formula, "shape", (len(entries),)) if many else ()
     sides = [sp.sympify(getattr(entry, "rhs", entry), strict=True) for entry in entries]
     # An integer such as 200! has no numpy type, so long constants become floats.
-    rounded = [e.xreplace({n: n.evalf(17) for n in e.atoms(sp.Rational) if max(abs(n.p), n.q) > 2**53}) for e in sides]
+    rounded = [
+        e.xreplace({n: n.evalf(17) for n in e.atoms(sp.Rational) if max(abs(n.p), n.q) > 2**53})
+        for e in sides
+    ]
     function = compiled(arguments, rounded, ["scipy", "numpy"])
 
     def evaluate(*values: Any) -> np.ndarray:
         arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in values))
         grid = arrays[0].shape if arrays else ()
         results = [np.broadcast_to(result, grid) for result in function(*arrays)]
-        return (np.real_if_close(np.array(results)) * 1.0).reshape(*shape, *grid) if shape + grid else np.real_if_close(results[0]) * 1.0
+        return (
+            (np.real_if_close(np.array(results)) * 1.0).reshape(*shape, *grid)
+            if shape + grid
+            else np.real_if_close(results[0]) * 1.0
+        )
 
     return evaluate

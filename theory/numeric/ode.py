@@ -14,7 +14,13 @@ Function = Callable[[float, np.ndarray], np.ndarray]
 _MOST_CALLS = 400_000
 
 
-def solve(rate: Function, jacobian: Function | None, span: tuple[float, float], start: np.ndarray, **options: Any) -> Any:
+def solve(
+    rate: Function,
+    jacobian: Function | None,
+    span: tuple[float, float],
+    start: np.ndarray,
+    **options: Any,
+) -> Any:
     """`solve_ivp` with a bound on the work. It raises instead of returning a failed solution."""
     calls = 0
 
@@ -22,14 +28,18 @@ def solve(rate: Function, jacobian: Function | None, span: tuple[float, float], 
         nonlocal calls
         calls += 1
         if calls > _MOST_CALLS:
-            raise SolverError(f"the ODE solver gave up at t = {time:.3g}, after too many steps; try a shorter time, or simulate")
+            raise SolverError(
+                f"the ODE solver gave up at t = {time:.3g}, after too many steps; try a shorter time, or simulate"
+            )
         return rate(time, state)
 
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # a failure is also in the status, which is checked below
         solution = solve_ivp(counted, span, start, method="LSODA", jac=jacobian, **options)
     if solution.status < 0 or not np.isfinite(solution.y).all():
-        raise SolverError(f"the ODE solver did not converge ({solution.message.rstrip('.')}); simulate instead")
+        raise SolverError(
+            f"the ODE solver did not converge ({solution.message.rstrip('.')}); simulate instead"
+        )
     return solution
 
 

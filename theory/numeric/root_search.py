@@ -25,7 +25,13 @@ def search(field: Field) -> list[tuple[Point, int]]:
     if field.mirror is not None:
         starts += [(x + x[field.mirror]) / 2 for x in starts[::6]]
     for guess in starts:
-        x = root(residual, guess, jac=True, method="lm", options={"xtol": 1e-14, "ftol": 1e-14, "maxiter": 200}).x
+        x = root(
+            residual,
+            guess,
+            jac=True,
+            method="lm",
+            options={"xtol": 1e-14, "ftol": 1e-14, "maxiter": 200},
+        ).x
         value, slope = residual(x)
         if x.min() < -1e-9 or abs(value).max() > 1e-13:
             continue

@@ -29,7 +29,9 @@ def eigenvalues(rule: PairRule, point: Sequence[sp.Expr]) -> list[mpmath.mpc]:
         scale = [mpmath.sqrt(_number(x)) or 1 for x in point]
         partial = np.zeros((size, size + 2))
         for (row, column), value in exact.items():
-            partial[row, column] = _number(value) * (scale[column] if column < size else 1) / scale[row]
+            partial[row, column] = (
+                _number(value) * (scale[column] if column < size else 1) / scale[row]
+            )
     weights = np.array(scale, dtype=float)
     full = partial[:, :-2] + partial[:, -2:] @ (side_matrix(rule.law) * weights)
     through_dominant = np.outer(full[:, dominant], weights / weights[dominant])
@@ -67,7 +69,10 @@ def _number(value: sp.Expr) -> mpmath.mpf:
 
 
 def _nearest_to_zero(
-    rule: PairRule, derivatives: dict[tuple[int, int], sp.Expr], point: Sequence[sp.Expr], dominant: int
+    rule: PairRule,
+    derivatives: dict[tuple[int, int], sp.Expr],
+    point: Sequence[sp.Expr],
+    dominant: int,
 ) -> mpmath.mpf:
     """One eigenvalue by inverse iteration, with enough digits for the range of the densities."""
     size = len(point)
@@ -97,7 +102,9 @@ def _nearest_to_zero(
         return estimate + shift if abs(estimate) > 1e6 * shift else mpmath.mpf(0)
 
 
-def _solve_sparse(matrix: dict[int, dict[int, mpmath.mpf]], right: dict[int, mpmath.mpf]) -> dict[int, mpmath.mpf]:
+def _solve_sparse(
+    matrix: dict[int, dict[int, mpmath.mpf]], right: dict[int, mpmath.mpf]
+) -> dict[int, mpmath.mpf]:
     """Gaussian elimination, sparsest row first. mpmath's own solver is dense, and cubic in M."""
     rows = [{**row, -1: right.get(index, 0)} for index, row in matrix.items()]
     eliminated = []

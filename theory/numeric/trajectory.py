@@ -42,7 +42,12 @@ class Trajectory:
 
 
 def trajectory(
-    rule: PairRule, times: Iterable[float], *, start: StartLike = "uniform", N: Any = None, tilt: Any = 0
+    rule: PairRule,
+    times: Iterable[float],
+    *,
+    start: StartLike = "uniform",
+    N: Any = None,
+    tilt: Any = 0,
 ) -> Trajectory:
     """Integrate the rate equations.
 
@@ -66,20 +71,26 @@ def trajectory(
     whole("times × states", len(order) * field.size, 1, limits.RECORDED_VALUES)
     exact, N = _tilted(field, start, N, read_number("tilt", tilt))
     x0, mirror = np.array(exact, dtype=float), field.mirror
-    asymmetry = 1 if mirror is None else max(abs(x - exact[k]) for x, k in zip(exact, mirror, strict=True))
+    asymmetry = (
+        1 if mirror is None else max(abs(x - exact[k]) for x, k in zip(exact, mirror, strict=True))
+    )
     rate, jacobian = ode.flow(field)
     even = np.eye(field.size)
     if asymmetry == 0:
         even = (even + even[mirror]) / 2
         rate, jacobian = _kept_even(field, even)
     elif asymmetry < 1e-13:
-        raise InputError("the start's asymmetry is too small for double precision; make it 0, or 1e-13 or more")
+        raise InputError(
+            "the start's asymmetry is too small for double precision; make it 0, or 1e-13 or more"
+        )
 
     measures = {"tau": lambda x: ode.outside(x, int(x.argmax()))}
     if rule.law.sides:
         measures["tau1"] = lambda x: field.sides.dot(x).min()
     measures = measures if N else {}
-    moments: dict[str, Any] = {name: 0.0 for name, measure in measures.items() if measure(x0) * N < 1}
+    moments: dict[str, Any] = {
+        name: 0.0 for name, measure in measures.items() if measure(x0) * N < 1
+    }
     pending = [name for name in measures if name not in moments]
     end = min(t[-1], _HORIZON / field.pace)
     x = np.tile(x0, (len(t), 1))
@@ -97,7 +108,11 @@ def trajectory(
             atol=_FLOOR * 1e-6,
         )
         x[t > 0] = solution.y.T[slot][t > 0] @ even
-        moments |= {name: float(hits[0]) for name, hits in zip(pending, solution.t_events or (), strict=False) if len(hits)}
+        moments |= {
+            name: float(hits[0])
+            for name, hits in zip(pending, solution.t_events or (), strict=False)
+            if len(hits)
+        }
     x[x < _FLOOR] = 0
     if end < t[-1] and not _settled(field, x[-1], jacobian(end, x[-1])):
         raise SolverError(
@@ -119,11 +134,15 @@ def _kept_even(field: Field, even: np.ndarray) -> tuple[ode.Function, ode.Functi
 
 def _tilted(field: Field, start: StartLike, N: Any, tilt: Fraction) -> tuple[list[Fraction], Any]:
     """The exact initial densities, and N if it is known."""
-    weights = [Fraction(1)] * field.size if isinstance(start, str) else start_weights(start, field.size)
+    weights = (
+        [Fraction(1)] * field.size if isinstance(start, str) else start_weights(start, field.size)
+    )
     are_counts = sum(weights) > 1 and all(weight.denominator == 1 for weight in weights)
     if isinstance(start, str) or are_counts:
         size = field.size if isinstance(start, str) and N is None else N
-        population = resolve_start(start if isinstance(start, str) else weights, size, field.size, limits.AGENTS)
+        population = resolve_start(
+            start if isinstance(start, str) else weights, size, field.size, limits.AGENTS
+        )
         weights, N = list(population.densities), None if size is not N else population.N
     elif N is not None:
         N = whole("N", N, 2, limits.AGENTS)
@@ -144,10 +163,14 @@ def _settled(field: Field, x: np.ndarray, jacobian: np.ndarray) -> bool:
         return True
     inside = jacobian[:-1, :-1] - jacobian[:-1, -1:]
     slowest = np.linalg.eigvals(inside).real.max()
-    return bool(slowest < -100 * field.pace / _HORIZON and abs(field.drift(x)).max() < 1e-12 * field.pace)
+    return bool(
+        slowest < -100 * field.pace / _HORIZON and abs(field.drift(x)).max() < 1e-12 * field.pace
+    )
 
 
-def covariance(rule: PairRule, N: Any, times: Iterable[float], *, start: StartLike = "uniform") -> np.ndarray:
+def covariance(
+    rule: PairRule, N: Any, times: Iterable[float], *, start: StartLike = "uniform"
+) -> np.ndarray:
     """The covariance of the densities between runs, by time, in the linear-noise approximation.
 
     It solves dC/dt = JC + CJᵀ + (D − ẋẋᵀ)/N along the trajectory. The term ẋẋᵀ is there because
@@ -158,7 +181,9 @@ def covariance(rule: PairRule, N: Any, times: Iterable[float], *, start: StartLi
     0.005
     """
     field = Field(rule)
-    size = whole("the number of states", field.size, 2, limits.COVARIANCE_STATES, "simulate instead")
+    size = whole(
+        "the number of states", field.size, 2, limits.COVARIANCE_STATES, "simulate instead"
+    )
     population = resolve_start(start, N, size, limits.AGENTS)
     t, order = np.unique(time_array(times), return_inverse=True)
     x0 = np.array(population.densities, dtype=float)

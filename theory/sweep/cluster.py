@@ -13,10 +13,14 @@ def dask_executor(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask; in the project's folder, run: pip install '.[cluster]'") from None
+        raise InputError(
+            "--scheduler needs Dask; in the project's folder, run: pip install '.[cluster]'"
+        ) from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError, TypeError):
-        raise InputError(f"no Dask scheduler answers at {address}; start one with `dask scheduler`, and give its address") from None
+        raise InputError(
+            f"no Dask scheduler answers at {address}; start one with `dask scheduler`, and give its address"
+        ) from None
     with client:
         yield client.get_executor(pure=False)

@@ -52,7 +52,10 @@ def run_sweep(
     Returns the grid's rows, with numbers as numbers and None for an empty cell.
     """
     path, start = Path(out), start if isinstance(start, str) else list(start)
-    axes = [list(dict.fromkeys(read_number(name, value) for value in values)) for name, values in zip(store.POINT, (M, N, r), strict=True)]
+    axes = [
+        list(dict.fromkeys(read_number(name, value) for value in values))
+        for name, values in zip(store.POINT, (M, N, r), strict=True)
+    ]
     whole("the number of points", math.prod(map(len, axes)), 1, limits.SWEEP_POINTS)
     rejection = read_number("rejection", rejection)
     max_time = None if max_time is None else float(read_number("max_time", max_time))
@@ -67,9 +70,22 @@ def run_sweep(
 
     with store.exclusive(path):
         rows = store.read_rows(path)
-        seed = resolve_seed(read_number("the file's seed", rows[0]["seed"]) if rows and rng is None else rng)  # type: ignore[arg-type]
-        described = start if isinstance(start, str) else " ".join(_exact_text(read_number("start", v)) for v in start)
-        values = (_exact_text(rejection), described, runs, method, "" if max_time is None else max_time, seed)
+        seed = resolve_seed(
+            read_number("the file's seed", rows[0]["seed"]) if rows and rng is None else rng
+        )  # type: ignore[arg-type]
+        described = (
+            start
+            if isinstance(start, str)
+            else " ".join(_exact_text(read_number("start", v)) for v in start)
+        )
+        values = (
+            _exact_text(rejection),
+            described,
+            runs,
+            method,
+            "" if max_time is None else max_time,
+            seed,
+        )
         settings = dict(zip(store.SETTINGS, map(str, values), strict=True))
         store.require_settings(path, rows, settings)
         saved = {tuple(row[name] for name in store.POINT): row for row in rows}
@@ -77,13 +93,22 @@ def run_sweep(
         if missing:
             store.write_rows(path, list(saved.values()))  # drops a row that was cut short
         options = {"start": start, "runs": runs, "method": method, "max_time": max_time}
-        jobs = [partial(_point, *grid[key], rejection, _seed_of(seed, key), options) for key in missing]
+        jobs = [
+            partial(_point, *grid[key], rejection, _seed_of(seed, key), options) for key in missing
+        ]
         report = progress or (lambda done, total: None)
         report(len(grid) - len(missing), len(grid))
-        with closing(completed(jobs, available_cores() if workers is None else workers, executor)) as results:
+        with closing(
+            completed(jobs, available_cores() if workers is None else workers, executor)
+        ) as results:
             for done, (position, result) in enumerate(results, start=len(grid) - len(missing) + 1):
                 key = missing[position]
-                saved[key] = dict(zip(store.POINT, key, strict=True)) | result | settings | {"format_version": store.FORMAT}
+                saved[key] = (
+                    dict(zip(store.POINT, key, strict=True))
+                    | result
+                    | settings
+                    | {"format_version": store.FORMAT}
+                )
                 store.append_row(path, saved[key])
                 report(done, len(grid))
         ordered = [saved[key] for key in saved if key not in grid] + [saved[key] for key in grid]
@@ -110,25 +135,45 @@ def _value(cell: str) -> Any:
     return cell or None
 
 
-def _point(M: int, N: int, r: Fraction, rejection: Fraction, seed: int, options: dict[str, Any]) -> store.Row:
+def _point(
+    M: int, N: int, r: Fraction, rejection: Fraction, seed: int, options: dict[str, Any]
+) -> store.Row:
     """One row's results. What cannot be had is left empty, with the reason in `note`."""
     model, notes, predicted = MModel(M, r=r, rejection=rejection), [], None
     results: dict[str, Any] = {}
     try:
         predicted = consensus_time(model, N, start=options["start"])
-        results |= {"predicted_tau": predicted.mean, "predicted_tau_sd": predicted.sd, "predicted_p_plus": predicted.wins[str(M)]}
+        results |= {
+            "predicted_tau": predicted.mean,
+            "predicted_tau_sd": predicted.sd,
+            "predicted_p_plus": predicted.wins[str(M)],
+        }
     except (InputError, SolverError) as error:
         notes.append(f"not predicted: {error}")
     try:
         seconds = require_feasible(model, N, predicted=predicted, **options)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the row itself shows unfinished runs
-            found = mc.consensus_times(model, N, rng=seed, patience=60 if seconds is None else None, **options)
-        results |= {"tau": found.mean, "tau_se": found.se, "tau_sd": found.sd, "tau1": found.tau1, "tau1_se": found.tau1_se}
-        results |= {"p_plus": found.wins[str(M)], "unfinished": found.unfinished, "sampler": found.method}
+            found = mc.consensus_times(
+                model, N, rng=seed, patience=60 if seconds is None else None, **options
+            )
+        results |= {
+            "tau": found.mean,
+            "tau_se": found.se,
+            "tau_sd": found.sd,
+            "tau1": found.tau1,
+            "tau1_se": found.tau1_se,
+        }
+        results |= {
+            "p_plus": found.wins[str(M)],
+            "unfinished": found.unfinished,
+            "sampler": found.method,
+        }
         notes += ["unfinished runs are left out, so tau is too low"] * bool(found.unfinished)
         notes += ["runs froze short of consensus"] * bool(found.wins["other"])
     except (InputError, SolverError) as error:
         notes.append(f"not simulated: {error}")
-    cells = {name: results.get(name, math.nan) for name in store.RESULTS} | {"note": "; ".join(notes)}
+    cells = {name: results.get(name, math.nan) for name in store.RESULTS} | {
+        "note": "; ".join(notes)
+    }
     return {name: "" if value != value else str(value) for name, value in cells.items()}

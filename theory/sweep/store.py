@@ -12,7 +12,20 @@ from theory.output import csv_text, require_writable, write_whole
 
 FORMAT = "1"
 POINT = ("M", "N", "r")
-RESULTS = ("tau", "tau_se", "tau_sd", "tau1", "tau1_se", "p_plus", "unfinished", "sampler", "predicted_tau", "predicted_tau_sd", "predicted_p_plus", "note")
+RESULTS = (
+    "tau",
+    "tau_se",
+    "tau_sd",
+    "tau1",
+    "tau1_se",
+    "p_plus",
+    "unfinished",
+    "sampler",
+    "predicted_tau",
+    "predicted_tau_sd",
+    "predicted_p_plus",
+    "note",
+)
 SETTINGS = ("rejection", "start", "runs", "method", "max_time", "seed")
 COLUMNS = (*POINT, *RESULTS, *SETTINGS, "format_version")
 _HEADER = csv_text([COLUMNS]).encode()
@@ -35,14 +48,20 @@ def read_rows(path: Path) -> list[Row]:
     if "format_version" in header:
         at = header.index("format_version")
         if versions := {row[at] for row in rows if len(row) > at} - {FORMAT, ""}:
-            raise InputError(f"{path} has format version {min(versions)[:20]}, and this release reads {FORMAT}; upgrade, or choose another --out")
+            raise InputError(
+                f"{path} has format version {min(versions)[:20]}, and this release reads {FORMAT}; upgrade, or choose another --out"
+            )
     if tuple(header) != COLUMNS:
-        raise InputError(f"{path} is not a sweep file as this command writes it (a spreadsheet may have saved it anew); {_KEPT}")
+        raise InputError(
+            f"{path} is not a sweep file as this command writes it (a spreadsheet may have saved it anew); {_KEPT}"
+        )
     whole = [len(row) == len(COLUMNS) and row[-1] == FORMAT for row in rows]
     if rows and not whole[-1] and not text.endswith("\n"):
         rows, whole = rows[:-1], whole[:-1]
     if not all(whole):
-        raise InputError(f"row {whole.index(False) + 1} of {path} is damaged; delete that row to have it computed again")
+        raise InputError(
+            f"row {whole.index(False) + 1} of {path} is damaged; delete that row to have it computed again"
+        )
     return [dict(zip(COLUMNS, row, strict=True)) for row in rows]
 
 
@@ -50,7 +69,9 @@ def require_settings(path: Path, rows: list[Row], settings: Row) -> None:
     for row in rows:
         for name, value in settings.items():
             if row[name] != value:
-                raise InputError(f"{path} holds results for {name} = {row[name] or 'none'}, not {value or 'none'}; {_KEPT}")
+                raise InputError(
+                    f"{path} holds results for {name} = {row[name] or 'none'}, not {value or 'none'}; {_KEPT}"
+                )
 
 
 def write_rows(path: Path, rows: list[Row]) -> None:
@@ -80,7 +101,9 @@ def exclusive(path: Path) -> Iterator[None]:
 
                 fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
-            raise InputError(f"another sweep is writing {path}; wait for it, or choose another --out") from None
+            raise InputError(
+                f"another sweep is writing {path}; wait for it, or choose another --out"
+            ) from None
         except OSError:
             pass  # some network file systems have no locks
         try:

@@ -102,7 +102,9 @@ def closure(model: MModel, kind: str = "constant-current") -> PaperClosure | Con
 
 def require_closable(model: MModel) -> None:
     if require_m_model(model, "the magnetization closure").M == 1 or model.q == 0:
-        raise InputError("dm/dt = 0 when M = 1 or q = 0, so there is nothing to close; use M ≥ 2 and q > 0")
+        raise InputError(
+            "dm/dt = 0 when M = 1 or q = 0, so there is nothing to close; use M ≥ 2 and q > 0"
+        )
 
 
 @cache
@@ -136,7 +138,11 @@ def paper_closure(model: MModel) -> PaperClosure:
         (tau1, time),
     ]
     return PaperClosure(
-        known[A] * (1 - m**2), known[A], solution.xreplace(known), time.xreplace(known), equations(steps)
+        known[A] * (1 - m**2),
+        known[A],
+        solution.xreplace(known),
+        time.xreplace(known),
+        equations(steps),
     )
 
 
@@ -174,8 +180,13 @@ def constant_current_closure(model: MModel) -> ConstantCurrentClosure:
         turn = sp.factor(at_m[alpha].diff(m).xreplace({m: 0}))
         change = Named(f"d{value.name}/dα")
         linear[name] = value + m * turn * change
-        at_centre |= {value: polynomial.xreplace(centre), change: polynomial.diff(alpha).xreplace(centre)}
-    slope = sp.S(sp.factor(2 * current.xreplace(linear).diff(m).xreplace({m: 0})).xreplace(at_centre))
+        at_centre |= {
+            value: polynomial.xreplace(centre),
+            change: polynomial.diff(alpha).xreplace(centre),
+        }
+    slope = sp.S(
+        sp.factor(2 * current.xreplace(linear).diff(m).xreplace({m: 0})).xreplace(at_centre)
+    )
     steps = [*ratios.items(), *sums.items(), (J, current), (dm_dt, 2 * J), (growth, slope)]
     return ConstantCurrentClosure(rate, slope, equations(steps))
 
@@ -192,7 +203,9 @@ def large_r_limit(M: int) -> Equations:
     r = parameter("r")
     slope = constant_current_closure(MModel(M)).slope.xreplace({P: r * Q})
     top, bottom = sp.fraction(sp.together(slope))
-    leading = (_leading(top, r) / _leading(bottom, r)).xreplace({Q: sp.limit(r / (1 + r), r, sp.oo) / r})
+    leading = (_leading(top, r) / _leading(bottom, r)).xreplace(
+        {Q: sp.limit(r / (1 + r), r, sp.oo) / r}
+    )
     escape = sp.solve(sp.exp(growth * t) / sp.sqrt(N) - 1, t, check=False)[0]
     escape = sp.expand_log(escape, force=True).xreplace({growth: leading})
     return equations([(growth, leading), (Named("τ", r"\tau"), escape)])

@@ -16,12 +16,19 @@ from theory.symbolic.lifting import solve_integers
 Counts = tuple[int, ...]
 
 
-def jump_chain(rule: PairRule, start: Start) -> tuple[dict[Counts, sp.Expr], dict[Counts, dict[Counts, sp.Expr]]]:
+def jump_chain(
+    rule: PairRule, start: Start
+) -> tuple[dict[Counts, sp.Expr], dict[Counts, dict[Counts, sp.Expr]]]:
     """The start's distribution, and the chance of each jump in one step from all that it reaches."""
-    N, weights = start.N, [reaction.probability.xreplace(rule.values) for reaction in rule.law.reactions]
+    N, weights = (
+        start.N,
+        [reaction.probability.xreplace(rule.values) for reaction in rule.law.reactions],
+    )
     if start.counts is None:
         ways = sp.Rational(math.factorial(N), start.size**N)
-        initial = {c: ways / math.prod(map(math.factorial, c)) for c in _compositions(N, start.size)}
+        initial = {
+            c: ways / math.prod(map(math.factorial, c)) for c in _compositions(N, start.size)
+        }
     else:
         initial = {start.counts: sp.S.One}
     chain: dict[Counts, dict[Counts, sp.Expr]] = {}
@@ -67,8 +74,14 @@ def absorption(
         leaving[row][row] = sp.Add(*chain[counts].values())
     entering = [initial.get(counts, sp.S.Zero) for counts in moving]
     # Fraction-free elimination over the integers, or polynomials, avoids a gcd at every step.
-    unit, matrix = DomainMatrix.from_dict_sympy(size, size, leaving).to_field().clear_denoms(convert=True)
-    scale, column = DomainMatrix.from_list_sympy(size, 1, [[e] for e in entering]).to_field().clear_denoms(convert=True)
+    unit, matrix = (
+        DomainMatrix.from_dict_sympy(size, size, leaving).to_field().clear_denoms(convert=True)
+    )
+    scale, column = (
+        DomainMatrix.from_list_sympy(size, 1, [[e] for e in entering])
+        .to_field()
+        .clear_denoms(convert=True)
+    )
     ring = matrix.domain
     steps, steps_over = _solve(matrix, DomainMatrix.ones((size, 1), ring))
     visited, visits_over = _solve(matrix.transpose(), column.convert_to(ring))
@@ -82,8 +95,14 @@ def absorption(
     paired = sum((v * s for v, s in zip(visited, steps, strict=True)), ring.zero)
     square = 2 * over(paired * unit.element, visits_over * steps_over) - mean
     for ending, head_start in endings.items():
-        inflow = (field.convert(visited[row], ring) * field.from_sympy(chain[c][ending]) for c, row in moving.items() if ending in chain[c])
-        endings[ending] = head_start + field.to_sympy(sum(inflow, field.zero) * over(ring.one, visits_over))
+        inflow = (
+            field.convert(visited[row], ring) * field.from_sympy(chain[c][ending])
+            for c, row in moving.items()
+            if ending in chain[c]
+        )
+        endings[ending] = head_start + field.to_sympy(
+            sum(inflow, field.zero) * over(ring.one, visits_over)
+        )
     return field.to_sympy(mean), field.to_sympy(square - mean**2), endings
 
 

@@ -36,7 +36,9 @@ def _deadline(seconds: float) -> Iterator[None]:
         sys.setprofile(previous)
 
 
-def closed_form_points(rule: PairRule, values: dict[sp.Symbol, sp.Expr], seconds: float) -> list[Point] | None:
+def closed_form_points(
+    rule: PairRule, values: dict[sp.Symbol, sp.Expr], seconds: float
+) -> list[Point] | None:
     """Solutions of drift = 0 with `values` put in, or None if sympy cannot find them all in time.
 
     Some may lie outside the simplex. A family is one entry, with densities left free.
@@ -67,11 +69,18 @@ def _inside(generic: Point, x: tuple[sp.Symbol, ...], rates: list[sp.Expr]) -> l
     # 1 = guard × (product of the densities) removes the solutions on the face's edge.
     guard = sp.Dummy()
     occupied = 1 - guard * sp.Mul(*(density for density in generic if density != 0))
-    basis = sp.groebner([*sorted(conditions, key=str), occupied], guard, *free, order="lex", field=True)
+    basis = sp.groebner(
+        [*sorted(conditions, key=str), occupied], guard, *free, order="lex", field=True
+    )
     remaining = [polynomial for polynomial in basis.exprs if not polynomial.has(guard)]
     if remaining == [1]:
         return []
-    if any(sp.degree(factor, symbol) > 2 for p in remaining for factor, _ in sp.factor_list(p)[1] for symbol in free):
+    if any(
+        sp.degree(factor, symbol) > 2
+        for p in remaining
+        for factor, _ in sp.factor_list(p)[1]
+        for symbol in free
+    ):
         raise NotImplementedError  # sympy would leave roots out, or write them unreadably
     solutions = sp.solve(remaining, free, dict=True, check=False)
     if not solutions:

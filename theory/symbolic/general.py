@@ -25,8 +25,10 @@ _hat_k = sp.Sum(x0[k - n] / (_s + 1) ** (n + 1), (n, 0, k - 1))
 
 _FORMS = {
     "rates": {
-        Named("dx[1]/dt", r"\dot{x}_{1}"): _plus * 2 * (Q * x[-1] - P * x[1]) + 2 * Q * _minus * (x[2] - x[1]),
-        Named("dx[k]/dt", r"\dot{x}_{k}"): 2 * P * _plus * (x[k - 1] - x[k]) + 2 * Q * _minus * (x[k + 1] - x[k]),
+        Named("dx[1]/dt", r"\dot{x}_{1}"): _plus * 2 * (Q * x[-1] - P * x[1])
+        + 2 * Q * _minus * (x[2] - x[1]),
+        Named("dx[k]/dt", r"\dot{x}_{k}"): 2 * P * _plus * (x[k - 1] - x[k])
+        + 2 * Q * _minus * (x[k + 1] - x[k]),
         Named("dx[M]/dt", r"\dot{x}_{M}"): 2 * P * _plus * x[M - 1] - 2 * Q * _minus * x[M],
         _plus: sp.Sum(x[n], (n, 1, M)),
         _minus: sp.Sum(x[-n], (n, 1, M)),
@@ -45,7 +47,12 @@ _FORMS = {
         closure.A: 4 * Q * closure.m0 * _x1 / (1 - closure.m0**2),
         G[1]: sp.Sum(ALPHA[1] ** n, (n, 0, M - 1)),
         H[1]: sp.Sum((M - 1 - n) * ALPHA[1] ** n, (n, 0, M - 2)),
-        closure.J: 2 * Q * _plus * _minus * (G[1] - G[0]) / (G[0] * G[1] + G[0] * H[1] + G[1] * H[0]),
+        closure.J: 2
+        * Q
+        * _plus
+        * _minus
+        * (G[1] - G[0])
+        / (G[0] * G[1] + G[0] * H[1] + G[1] * H[0]),
         closure.growth: 4 * (M - 1) / _r**M,
         Named("τ", r"\tau"): _r**M * sp.log(N) / (8 * (M - 1)),
     },
@@ -59,7 +66,9 @@ def general_forms(topic: str) -> Equations:
     x[±k] = (p/q)**(k - 1)/(2*Sum((p/q)**n, (n, 0, M - 1)))
     """
     if topic not in _FORMS:
-        raise InputError(f"{topic!r} has no form for a symbolic M; give M, or use {', '.join(_FORMS)}")
+        raise InputError(
+            f"{topic!r} has no form for a symbolic M; give M, or use {', '.join(_FORMS)}"
+        )
     return equations(_FORMS[topic].items())
 
 
@@ -67,10 +76,15 @@ def differences(topic: str, size: int) -> list[sp.Expr]:
     """Each general form at M = `size`, for each k that it covers, minus the derived result."""
     model = MModel(size)
     stage = laplace.laplace_solution(model)
-    symbols = {x[state]: density for state, density in zip(model.states, rates.densities(model), strict=True)}
+    symbols = {
+        x[state]: density
+        for state, density in zip(model.states, rates.densities(model), strict=True)
+    }
     symbols |= {x0[index]: value for index, value in enumerate(stage.initial, start=1)}
     return [
-        sp.factor(sp.expand(form.xreplace({M: sp.S(size)}).subs(k, at).doit().xreplace(symbols) - derived))
+        sp.factor(
+            sp.expand(form.xreplace({M: sp.S(size)}).subs(k, at).doit().xreplace(symbols) - derived)
+        )
         for form, cases in zip(_FORMS[topic].values(), _derived(topic, model, stage), strict=True)
         for at, derived in (cases if isinstance(cases, list) else [(1, cases)])
     ]
@@ -89,7 +103,14 @@ def _derived(topic: str, model: MModel, stage: laplace.LaplaceSolution) -> list[
         *hats, last_hat = (equation.rhs for equation in stage.in_s)
         *densities, last = (equation.rhs for equation in stage.equations)
         behind = laplace.f_equation(size).lhs / N
-        return [list(enumerate(hats, 1)), last_hat, list(enumerate(densities, 1)), last, behind, behind]
+        return [
+            list(enumerate(hats, 1)),
+            last_hat,
+            list(enumerate(densities, 1)),
+            last,
+            behind,
+            behind,
+        ]
     (to_minus, to_plus), sums = closure.one_way_currents(model.law)
     return [
         closure.magnetization_equation(model).rhs,

@@ -41,7 +41,9 @@ def sides(law: Law) -> tuple[Side, Side]:
     x, currents, M = density_symbols(law), net_currents(law), len(law.states) // 2
 
     def side(positions: range, sign: int) -> Side:
-        outflows = [sign * currents[min(bond)] for bond in zip(positions, positions[1:], strict=False)]
+        outflows = [
+            sign * currents[min(bond)] for bond in zip(positions, positions[1:], strict=False)
+        ]
         # Unpacking a set of one checks that the rates are the same on every bond of the side.
         ((outward, inward),) = {
             (outflow.diff(x[inner]), -outflow.diff(x[inner + sign]))

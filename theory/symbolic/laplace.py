@@ -57,7 +57,9 @@ class LaplaceSolution(Typeset):
         """The densities x_k(t)."""
         names = by_state(range(1, len(self.initial) + 1), "x[@](t)", "x_@(t)")
         in_time = {scaled_time: self.time_scale * t}
-        return equations(zip(names, (e.rhs.xreplace(in_time) for e in self.in_scaled_time), strict=True))
+        return equations(
+            zip(names, (e.rhs.xreplace(in_time) for e in self.in_scaled_time), strict=True)
+        )
 
 
 def laplace_solution(model: MModel, initial: Sequence[Any] | None = None) -> LaplaceSolution:
@@ -72,7 +74,11 @@ def laplace_solution(model: MModel, initial: Sequence[Any] | None = None) -> Lap
     if M == 1:
         raise InputError(NO_SECOND_STAGE)
     opinions, x = range(1, M + 1), density_symbols(model.law)[M:]
-    start = by_state(opinions, "x[@](0)", "x_@(0)", nonnegative=True) if initial is None else _checked(initial, M)
+    start = (
+        by_state(opinions, "x[@](0)", "x_@(0)", nonnegative=True)
+        if initial is None
+        else _checked(initial, M)
+    )
     rates = [sp.expand(rate / _linear_rate(model.law)) for rate in _one_sided(model.law)]
 
     x_hat = by_state(opinions, "X[@](s)", r"\hat{x}_@(s)")
@@ -91,9 +97,17 @@ def laplace_solution(model: MModel, initial: Sequence[Any] | None = None) -> Lap
     in_time = [*(decay * each for each in sums), 1 - decay * sp.Add(*sums)]
     return LaplaceSolution(
         time_scale=time_scale(model),
-        system=equations(zip(by_state(opinions, "dx[@]/dt′", r"\frac{dx_@}{dt'}"), rates, strict=True)),
+        system=equations(
+            zip(by_state(opinions, "dx[@]/dt′", r"\frac{dx_@}{dt'}"), rates, strict=True)
+        ),
         transformed=equations(transformed),
-        in_s=equations(zip(x_hat, (sp.Add(*(w * factor for w, factor in terms)) for terms in solved), strict=True)),
+        in_s=equations(
+            zip(
+                x_hat,
+                (sp.Add(*(w * factor for w, factor in terms)) for terms in solved),
+                strict=True,
+            )
+        ),
         in_scaled_time=equations(zip(x, in_time, strict=True)),
         initial=tuple(start),
     )
@@ -120,7 +134,11 @@ def _checked(initial: Sequence[Any], M: int) -> tuple[sp.Expr, ...]:
         for value in initial
     ]
     mass = sp.Add(*start)
-    if len(start) != M or any(x.is_negative for x in start) or (mass.is_number and abs(mass - 1) > 1e-9):
+    if (
+        len(start) != M
+        or any(x.is_negative for x in start)
+        or (mass.is_number and abs(mass - 1) > 1e-9)
+    ):
         raise InputError(f"initial must hold {M} densities, for k = 1…{M}, that add up to 1")
     return tuple(start)
 

@@ -56,7 +56,9 @@ def tex_text(text: str) -> str:
     return rf"\mathrm{{{''.join(characters)}}}"
 
 
-def by_state(states: Iterable[State], text: str, tex: str, **assumptions: bool) -> tuple[Named, ...]:
+def by_state(
+    states: Iterable[State], text: str, tex: str, **assumptions: bool
+) -> tuple[Named, ...]:
     """One symbol for each state, which replaces the @ of both names."""
     return tuple(
         Named(

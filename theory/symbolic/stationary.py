@@ -55,4 +55,8 @@ def m_model_points(model: MModel) -> list[Point]:
     if M == 1 or (model.q == 0 and not persuades and not rejects):
         return [*ends, face(x, list(range(2 * M)))]
     halves = [] if persuades else [face(x, side) for side in model.law.sides or ()]
-    return [*ends, *halves, *([face(x, [0, 2 * M - 1])] if model.q == 0 else two_sided_points(model))]
+    return [
+        *ends,
+        *halves,
+        *([face(x, [0, 2 * M - 1])] if model.q == 0 else two_sided_points(model)),
+    ]

@@ -22,6 +22,8 @@ def survival_equations(law: Law, winner: int) -> tuple[tuple[sp.Symbol, ...], tu
         if winner in (a, b):
             straggler = a + b - winner
             # Expanded, so that tiny chances do not cancel against 1.
-            terms[straggler].append(weight * (sp.expand(1 - (1 - u[c]) * (1 - u[d])) - u[straggler]))
+            terms[straggler].append(
+                weight * (sp.expand(1 - (1 - u[c]) * (1 - u[d])) - u[straggler])
+            )
     others = [k for k in range(len(u)) if k != winner]
     return tuple(u[k] for k in others), tuple(sp.Add(*terms[k]) for k in others)

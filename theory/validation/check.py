@@ -72,7 +72,9 @@ def compare(
     miss: Miss | None = None,
 ) -> Check:
     """Student's t test on each value, with Bonferroni's correction for their number."""
-    expected, found, noise, allowed = (np.ravel(a) for a in np.broadcast_arrays(theory, mc, se, accuracy))
+    expected, found, noise, allowed = (
+        np.ravel(a) for a in np.broadcast_arrays(theory, mc, se, accuracy)
+    )
     tolerance = -stdtrit(runs - 1, FALSE_ALARM / (2 * len(found))) * noise + allowed
     tolerance = np.maximum(tolerance, 1e-9 * abs(expected) + 1e-300)  # a result that no run varies
     strain = np.nan_to_num(abs(found - expected) / tolerance, nan=np.inf)
@@ -99,7 +101,9 @@ def compare_spread(name: str, theory: ArrayLike, samples: np.ndarray, **options:
     return compare(name, theory, sd, se, runs=len(samples), **options)
 
 
-def compare_odds(name: str, theory: dict[str, float], mc: dict[str, float], runs: int, **options: Any) -> Check:
+def compare_odds(
+    name: str, theory: dict[str, float], mc: dict[str, float], runs: int, **options: Any
+) -> Check:
     endings = [ending for ending in theory if theory[ending] or mc[ending]]
     expected, found = (np.array([odds[ending] for ending in endings]) for odds in (theory, mc))
     # One run's worth of variance more, since a rare ending is not Gaussian.

@@ -21,13 +21,24 @@ def check_trajectory(setting: Setting) -> list[Check]:
         start = resolve_start(start, None, len(rule.states), limits.AGENTS).densities
     times = np.array([0.5, 2, 5]) / Field(rule).pace
     x = trajectory(rule, times, start=start, N=N).x
-    runs = mc.trajectories(rule, N, times=times, runs=setting.runs(400), start=start, leap_size=0.1, rng=setting.rng).x
+    runs = mc.trajectories(
+        rule, N, times=times, runs=setting.runs(400), start=start, leap_size=0.1, rng=setting.rng
+    ).x
     crowded, detail = x * N > _GAUSSIAN, "every density at three times, N = 1e8"
     checks = [compare_means("rate equations", x[crowded], runs[:, crowded], detail=detail)]
     if len(rule.states) <= limits.COVARIANCE_STATES:
-        sd = np.sqrt(np.maximum(np.diagonal(covariance(rule, N, times, start=start), axis1=1, axis2=2), 0))
+        sd = np.sqrt(
+            np.maximum(np.diagonal(covariance(rule, N, times, start=start), axis1=1, axis2=2), 0)
+        )
         if (noisy := crowded & (sd * N > 10)).any():
-            checks.append(compare_spread("linear-noise variance", sd[noisy], runs[:, noisy], detail=f"the spread of {detail}"))
+            checks.append(
+                compare_spread(
+                    "linear-noise variance",
+                    sd[noisy],
+                    runs[:, noisy],
+                    detail=f"the spread of {detail}",
+                )
+            )
     return checks
 
 
@@ -42,7 +53,11 @@ def check_fixed_points(setting: Setting) -> list[Check]:
     runs = np.stack([mc.trajectories(rule, N, start=row, **options).x for row in x], axis=1)  # type: ignore[arg-type]
     # Whole agents put the start a little off the point.
     ends, crowded = runs[:, :, 1] - runs[:, :, 0] + x, x * N > _GAUSSIAN
-    checks = [compare_means("mixed state", x[crowded], ends[:, crowded], detail="every density stays put, N = 1e10")]
+    checks = [
+        compare_means(
+            "mixed state", x[crowded], ends[:, crowded], detail="every density stays put, N = 1e10"
+        )
+    ]
     for point in points:
         if point.eigenvalues[0].real > 1e-4 * field.pace and not point.eigenvalues[0].imag:
             return [*checks, _growth(setting, field, point)]
@@ -56,6 +71,19 @@ def _growth(setting: Setting, field: Field, point: FixedPoint) -> Check:
     direction *= 1e-4 / abs(direction).max() * np.sign(direction[x == 0].sum() or 1)
     time = min(1 / rate, 50 / field.pace)
     start = np.maximum(x + direction, 0)
-    runs = mc.trajectories(field.rule, 10**11, times=[time], runs=setting.runs(60), start=start, leap_size=0.1, rng=setting.rng)
+    runs = mc.trajectories(
+        field.rule,
+        10**11,
+        times=[time],
+        runs=setting.runs(60),
+        start=start,
+        leap_size=0.1,
+        rng=setting.rng,
+    )
     gain = (runs.x[:, 0] - x) @ direction / (direction @ direction)
-    return compare_means("growth rate λ", rate, np.log(abs(gain)) / time, detail="a small push along the unstable direction, N = 1e11")
+    return compare_means(
+        "growth rate λ",
+        rate,
+        np.log(abs(gain)) / time,
+        detail="a small push along the unstable direction, N = 1e11",
+    )

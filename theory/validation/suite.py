@@ -23,7 +23,12 @@ Checker = Callable[[Setting], list[Check]]
 Job = Callable[[], list[Check] | str]
 QUICK = 0.25
 
-_ANY_RULE = (times.check_prediction, times.check_exact, dynamics.check_trajectory, dynamics.check_fixed_points)
+_ANY_RULE = (
+    times.check_prediction,
+    times.check_exact,
+    dynamics.check_trajectory,
+    dynamics.check_fixed_points,
+)
 _M_MODEL = (stages.check_one_sided_stage, stages.check_magnetization_equation)
 _PAPER = (
     stages.check_paper_closure,
@@ -57,20 +62,33 @@ def validate(
     return collected(gathered(jobs, workers, executor, progress))
 
 
-def check_jobs(rule: PairRule | None, N: Any, start: StartLike, seed: int, effort: float) -> list[Job]:
+def check_jobs(
+    rule: PairRule | None, N: Any, start: StartLike, seed: int, effort: float
+) -> list[Job]:
     model = rule or MModel(5, r=3)
     model.require_numbers()
     size = 1000 if N is None and isinstance(start, str) else N
     population = resolve_start(start, size, len(model.states), limits.SIMULATED_AGENTS)
-    base = Setting(model, population.N, start if isinstance(start, str) else population.counts or (), 0, effort)
+    base = Setting(
+        model, population.N, start if isinstance(start, str) else population.counts or (), 0, effort
+    )
     plan = [(check, base, "") for check in (*_ANY_RULE, *_M_MODEL * isinstance(model, MModel))]
     if rule is None:
-        centralized, biased = replace(base, rule=MModel(5, r="1/3")), Setting(MModel(3, r=2), 1000, (165, 165, 160, 170, 170, 170), 0, effort)
+        centralized, biased = (
+            replace(base, rule=MModel(5, r="1/3")),
+            Setting(MModel(3, r=2), 1000, (165, 165, 160, 170, 170, 170), 0, effort),
+        )
         plan = [(check, setting, " (r = 3)") for check, setting, _ in plan]
         plan += [(check, centralized, " (r = 1/3)") for check in _ANY_RULE]
-        plan += [(times.check_prediction, biased, " (biased start)"), *((check, base, "") for check in _PAPER)]
+        plan += [
+            (times.check_prediction, biased, " (biased start)"),
+            *((check, base, "") for check in _PAPER),
+        ]
     seeds = np.random.SeedSequence(seed).generate_state(len(plan), np.uint64).tolist()
-    return [partial(_run, check, replace(setting, seed=own), label) for (check, setting, label), own in zip(plan, seeds, strict=True)]
+    return [
+        partial(_run, check, replace(setting, seed=own), label)
+        for (check, setting, label), own in zip(plan, seeds, strict=True)
+    ]
 
 
 def _run(check: Checker, setting: Setting, label: str) -> list[Check] | str:

@@ -31,12 +31,24 @@ def check_prediction(setting: Setting) -> list[Check]:
     if seconds > 300:
         raise InputError(f"simulating to consensus would take about {duration(seconds)}")
     found = mc.consensus_times(rule, N, runs=runs, start=start, patience=None, rng=setting.rng)
-    of_mean, of_spread, of_odds = stated_accuracy(len(rule.states), N)
+    of_mean, of_spread, of_odds = stated_accuracy(N)
     detail, quantiles = f"N = {N:,}", predicted.quantile(_LEVELS)
     slope = (predicted.quantile(_LEVELS + 0.05) - predicted.quantile(_LEVELS - 0.05)) / 0.1
     return [
-        compare_means("predicted mean of τ", predicted.mean, found.times, accuracy=of_mean * predicted.mean, detail=detail),
-        compare_spread("predicted spread of τ", predicted.sd, found.times, accuracy=of_spread * predicted.sd, detail=detail),
+        compare_means(
+            "predicted mean of τ",
+            predicted.mean,
+            found.times,
+            accuracy=of_mean * predicted.mean,
+            detail=detail,
+        ),
+        compare_spread(
+            "predicted spread of τ",
+            predicted.sd,
+            found.times,
+            accuracy=of_spread * predicted.sd,
+            detail=detail,
+        ),
         compare(
             "predicted distribution of τ",
             quantiles,
@@ -46,14 +58,24 @@ def check_prediction(setting: Setting) -> list[Check]:
             accuracy=of_mean * quantiles,
             detail=f"five quantiles, {detail}",
         ),
-        compare_odds("predicted odds", predicted.wins, found.wins, runs, accuracy=of_odds, detail=detail),
+        compare_odds(
+            "predicted odds", predicted.wins, found.wins, runs, accuracy=of_odds, detail=detail
+        ),
     ]
 
 
 def check_exact(setting: Setting) -> list[Check]:
     """On as many agents as a quick solve allows, in the proportions of the setting's start."""
-    rule, start, size, runs = setting.rule, setting.start, len(setting.rule.states), setting.runs(10_000)
-    N = max((n for n in range(2, min(setting.N, 30) + 1) if configuration_count(n, size) <= 2500), default=2)
+    rule, start, size, runs = (
+        setting.rule,
+        setting.start,
+        len(setting.rule.states),
+        setting.runs(10_000),
+    )
+    N = max(
+        (n for n in range(2, min(setting.N, 30) + 1) if configuration_count(n, size) <= 2500),
+        default=2,
+    )
     if not isinstance(start, str):
         start = apportion(list(resolve_start(start, None, size, limits.AGENTS).densities), N)
     exact = exact_time(rule, N, start=start)

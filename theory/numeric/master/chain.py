@@ -64,7 +64,9 @@ def build_chain(field: Field, start: Start) -> Chain:
     return chain
 
 
-def _jump_matrix(field: Field, N: int, counts: np.ndarray, totals: np.ndarray, place: np.ndarray) -> sparse.csr_array:
+def _jump_matrix(
+    field: Field, N: int, counts: np.ndarray, totals: np.ndarray, place: np.ndarray
+) -> sparse.csr_array:
     """Filled in place, reaction by reaction, so that no second copy is ever held."""
     reactions = np.flatnonzero(field.weights)
 
@@ -80,7 +82,9 @@ def _jump_matrix(field: Field, N: int, counts: np.ndarray, totals: np.ndarray, p
     free = offsets[:-1].copy()
     for reaction in reactions:
         (a, b, c, d), rows = field.reactants[reaction], np.flatnonzero(possible(reaction))
-        shift = (np.bincount([c, d], minlength=field.size) - np.bincount([a, b], minlength=field.size)).cumsum()
+        shift = (
+            np.bincount([c, d], minlength=field.size) - np.bincount([a, b], minlength=field.size)
+        ).cumsum()
         target = rows.copy()
         for k in np.flatnonzero(shift):
             before = totals[k, rows].astype(np.intp)

@@ -38,7 +38,9 @@ class ExactTime(Typeset):
         return equations([(Named("τ", r"\tau"), self.mean)])
 
 
-def exact_time(rule: PairRule, N: Any = None, *, start: StartLike = "uniform", rational: bool = False) -> ExactTime:
+def exact_time(
+    rule: PairRule, N: Any = None, *, start: StartLike = "uniform", rational: bool = False
+) -> ExactTime:
     """Solve the master equation for the mean and spread of the time, and the odds of each ending.
 
     With `rational`, the results are exact fractions. If parameters have no value, they are
@@ -55,15 +57,25 @@ def exact_time(rule: PairRule, N: Any = None, *, start: StartLike = "uniform", r
     if rule.unset:
         most, instead = limits.SYMBOLIC_CONFIGURATIONS, f"give values for {', '.join(rule.unset)}"
     elif rational:
-        most, instead = limits.RATIONAL_CONFIGURATIONS, "solve it in floating point, without --rational"
+        most, instead = (
+            limits.RATIONAL_CONFIGURATIONS,
+            "solve it in floating point, without --rational",
+        )
     else:
-        most = min(limits.CONFIGURATIONS, limits.CONFIGURATION_MOVES // (len(rule.law.reactions) + population.size))
+        most = min(
+            limits.CONFIGURATIONS,
+            limits.CONFIGURATION_MOVES // (len(rule.law.reactions) + population.size),
+        )
         instead = "use `predict` or `simulate`"
     if count > most:
-        raise InputError(f"this problem has {brief(count)} configurations, past the limit of {brief(most)}; {instead}")
+        raise InputError(
+            f"this problem has {brief(count)} configurations, past the limit of {brief(most)}; {instead}"
+        )
     solve = _in_fractions if rational or rule.unset else _in_floats
     mean, sd, wins, error = solve(rule, population)
-    return ExactTime(mean, sd, dict(zip([*map(str, rule.states), "other"], wins, strict=True)), count, error)
+    return ExactTime(
+        mean, sd, dict(zip([*map(str, rule.states), "other"], wins, strict=True)), count, error
+    )
 
 
 def _in_fractions(rule: PairRule, start: Start) -> tuple[Any, Any, list[Any], float]:
@@ -90,7 +102,7 @@ def _in_floats(rule: PairRule, start: Start) -> tuple[Any, Any, list[Any], float
     to_rest, resting = P[:, ~moving], chain.counts[:, ~moving]
     P.data *= moving[P.indices]
     system = System(P, to_rest.sum(axis=1) + ~moving, _groups(chain.counts, moving))
-    initial, error = chain.initial * moving, 1e-10 if len(wait) < 200_000 else 1e-7
+    initial, error = chain.initial * moving, 1e-10 if len(wait) < 200_000 else 1e-6
 
     steps = system.solve(wait, error * wait)
     if not np.isfinite(steps).all():
@@ -102,7 +114,11 @@ def _in_floats(rule: PairRule, start: Start) -> tuple[Any, Any, list[Any], float
 
     winner = np.where(resting.max(axis=0) == N, resting.argmax(axis=0), field.size)
     wins, (*solved, last) = np.zeros(field.size + 1), np.unique(winner)
-    if field.mirror is not None and solved == [*field.mirror[last : last + 1]] and start.densities == tuple(start.densities[k] for k in field.mirror):
+    if (
+        field.mirror is not None
+        and solved == [*field.mirror[last : last + 1]]
+        and start.densities == tuple(start.densities[k] for k in field.mirror)
+    ):
         wins[solved.pop()] = 0.5  # two endings that mirror each other, as the start does itself
     for ending in solved:
         # BiCGSTAB breaks down on a right side that is nearly all zeros, so a known one is added.
@@ -114,11 +130,13 @@ def _in_floats(rule: PairRule, start: Start) -> tuple[Any, Any, list[Any], float
 
 
 def _groups(counts: np.ndarray, moving: np.ndarray) -> np.ndarray | None:
-    """Small and one-dimensional chains are solved directly, and planar ones in cells of 3 × 3.
+    """Small and one-dimensional chains are solved directly, and those in two or three in small cells.
 
     In more dimensions the paths are short, and no preconditioner pays for itself.
     """
     if len(counts) == 2 or len(moving) <= _DIRECT:
         return np.arange(len(moving))
-    cells = counts[:2].astype(np.int64) // 3
-    return 2 * (len(moving) * cells[0] + cells[1]) + moving if len(counts) == 3 else None
+    if len(counts) > 4:
+        return None
+    cells = counts[1:] // (3 if len(counts) == 3 else 7)
+    return 2 * np.ravel_multi_index(tuple(cells), cells.max(axis=1).astype(int) + 1) + moving

@@ -5,11 +5,12 @@ times the solution for c.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
-from scipy.sparse.linalg import LinearOperator, bicgstab, splu, spsolve_triangular
+from scipy.sparse.linalg import LinearOperator, bicgstab, spilu, splu
 
 from mc.inputs import SolverError
 
@@ -34,7 +35,9 @@ class System:
         with np.errstate(all="ignore"):
             while excess > 1:
                 scale = abs(miss).max()
-                correction = scale * self._approximately(miss / scale, np.clip(0.02 / excess, 1e-10, 1e-2))
+                correction = scale * self._approximately(
+                    miss / scale, np.clip(0.02 / excess, 1e-10, 1e-2)
+                )
                 solution, miss = solution + correction, miss - self._apply(correction)
                 before, excess = excess, abs(miss / allowed).max()
                 if not excess < before / 2:
@@ -74,15 +77,31 @@ class System:
             return None
         count = len(groups)
         A = sparse.eye_array(count, format="csr") - self.P
-        gather = sparse.csr_array((np.ones(count), (groups.astype(np.int32), np.arange(count, dtype=np.int32))))
+        gather = sparse.csr_array(
+            (np.ones(count), (groups.astype(np.int32), np.arange(count, dtype=np.int32)))
+        )
         coarse = splu((gather @ A @ gather.T).tocsc())
-        halves = {} if self._is_direct else {True: sparse.tril(A, format="csr"), False: sparse.triu(A, format="csr")}
+        # A triangle factors without fill. Unlike splu, spilu then reserves no memory for any.
+        exactly: Any = {
+            "drop_tol": 0,
+            "drop_rule": "basic",
+            "fill_factor": 1,
+            "permc_spec": "NATURAL",
+            "diag_pivot_thresh": 0,
+            "relax": 1,
+            "panel_size": 1,
+        }
+        halves = (
+            []
+            if self._is_direct
+            else [spilu(half(A, format="csc"), **exactly) for half in (sparse.tril, sparse.triu)]
+        )
 
         def precondition(v: np.ndarray) -> np.ndarray:
             rough = coarse.solve(gather @ v)[groups]
             miss = v - A @ rough
-            for lower, half in halves.items():
-                miss = spsolve_triangular(half, miss, lower, overwrite_A=True, unit_diagonal=True)
+            for half in halves:
+                miss = half.solve(miss)
             return rough + miss if halves else rough
 
         return LinearOperator(A.shape, precondition, dtype=float)
@@ -93,7 +112,9 @@ class System:
                 "the master equation did not converge, as happens when consensus takes too many "
                 "steps for double precision; use a smaller N, or `predict`"
             )
-        halfway = solve_triangular(self._factors, right, lower=True, unit_diagonal=True, check_finite=False)
+        halfway = solve_triangular(
+            self._factors, right, lower=True, unit_diagonal=True, check_finite=False
+        )
         return solve_triangular(self._factors, halfway, check_finite=False)
 
     @cached_property

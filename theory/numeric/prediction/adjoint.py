@@ -28,7 +28,9 @@ class Sensitivity:
         return float(self.gradient.var()) if start.counts is None else 0.0
 
 
-def sensitivity(field: Field, path: Any, end: float, covector: np.ndarray, scale: float) -> Sensitivity:
+def sensitivity(
+    field: Field, path: Any, end: float, covector: np.ndarray, scale: float
+) -> Sensitivity:
     """For the quantity covector·x(end) on a dense solution. `scale` is a typical size of g."""
     if end == 0:
         return Sensitivity(covector, np.empty((0, field.size)), np.empty(0))
@@ -56,7 +58,9 @@ def sensitivity(field: Field, path: Any, end: float, covector: np.ndarray, scale
     return Sensitivity(backward.y[:, -1], x, noise * widths.repeat(2) / 2)
 
 
-def settle(field: Field, start: Start, x0: np.ndarray, time: float) -> tuple[np.ndarray, np.ndarray, float]:
+def settle(
+    field: Field, start: Start, x0: np.ndarray, time: float
+) -> tuple[np.ndarray, np.ndarray, float]:
     """The densities at a time, and the gradient and variance of the magnetization there."""
     forward = ode.solve(*ode.flow(field), (0, time), x0, dense_output=True, rtol=1e-9, atol=1e-30)
     noise = sensitivity(field, forward.sol, time, field.sides[1] - field.sides[0], 1)

@@ -28,7 +28,9 @@ def _switching(law: Law) -> Callable[..., list[Any]]:
     shape = dict(zip(x, SIGMA, strict=True)) if M == 1 else ladder.balanced_densities(law)
     ratios = {} if M == 1 else ladder.ratios(law)
     fluxes = (ladder.flux(law, M, M - 1), ladder.flux(law, M - 1, M))
-    return compiled((*SIGMA, *law.parameters), (f.xreplace(shape).xreplace(ratios) for f in fluxes), "numpy")
+    return compiled(
+        (*SIGMA, *law.parameters), (f.xreplace(shape).xreplace(ratios) for f in fluxes), "numpy"
+    )
 
 
 def centralized(model: MModel, field: Field, saddle: Saddle, start: Start) -> Outcome | None:
@@ -47,16 +49,26 @@ def centralized(model: MModel, field: Field, saddle: Saddle, start: Start) -> Ou
 
     def rates(negative: np.ndarray, positive: np.ndarray) -> list[np.ndarray]:
         with np.errstate(over="ignore"):  # α^M beside a vanishing side; the flux is then 0
-            return [N * N / (N - 1) * f for f in _switching(model.law)(negative / N, positive / N, *field.parameters)]
+            return [
+                N * N / (N - 1) * f
+                for f in _switching(model.law)(negative / N, positive / N, *field.parameters)
+            ]
 
     if start.N > 10**15:
-        raise InputError("a random walk decides this case, and it is solved only up to N = 1e15; use a smaller N")
+        raise InputError(
+            "a random walk decides this case, and it is solved only up to N = 1e15; use a smaller N"
+        )
     first, to_plus = absorption(start.N, rates, N * field.sides[1] @ x, N * variance**0.5 / 2)
     odds = {0: 1 - to_plus, field.size - 1: to_plus}
     if M == 1:
         return first, odds
     winners_at_one = np.eye(field.size)[M]
-    second = fly(field, saddle, Start(start.N, field.size, tuple(start.N * int(v) for v in winners_at_one)), winners_at_one)
+    second = fly(
+        field,
+        saddle,
+        Start(start.N, field.size, tuple(start.N * int(v) for v in winners_at_one)),
+        winners_at_one,
+    )
     assert second is not None  # a one-sided start always arrives
     # The winners start moving out once the losers are too few to pull them back; the docs derive
     # this head start.

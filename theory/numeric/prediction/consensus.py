@@ -26,7 +26,6 @@ from theory.numeric.prediction.time_law import TimeLaw
 from theory.symbolic.stationary import mixed_ratio, mixed_state
 
 LEAST_N = 100
-_MOST_SPREAD = 0.2  # the largest variance of the bias at the saddle that is still near-linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +73,16 @@ def consensus_time(rule: PairRule, N: Any = None, *, start: StartLike = "uniform
     field = Field(rule)
     population = resolve_start(start, N, field.size, limits.AGENTS)
     if isinstance(rule, MModel) and not rule.reaches_consensus:
-        reason = "the sides never merge" if rule.q == 0 else "nothing drives one side to its extreme"
-        raise InputError(f"with {'q' if rule.q == 0 else 'p'} = 0 {reason}, so runs freeze short of consensus; {ELSEWHERE}")
+        reason = (
+            "the sides never merge" if rule.q == 0 else "nothing drives one side to its extreme"
+        )
+        raise InputError(
+            f"with {'q' if rule.q == 0 else 'p'} = 0 {reason}, so runs freeze short of consensus; {ELSEWHERE}"
+        )
     if population.N < LEAST_N:
-        raise InputError(f"N = {population.N} is out of range: the prediction needs N ≥ {LEAST_N}; {ELSEWHERE}")
+        raise InputError(
+            f"N = {population.N} is out of range: the prediction needs N ≥ {LEAST_N}; {ELSEWHERE}"
+        )
     saddle = _mixed_state(rule, population) if isinstance(rule, MModel) else find_saddle(field)
     method, (law, odds) = _predict(field, saddle, population)
     paper = PaperEstimates()
@@ -88,7 +93,7 @@ def consensus_time(rule: PairRule, N: Any = None, *, start: StartLike = "uniform
     return Prediction(law.mean, law.sd, wins, saddle.rate, paper, method, law)
 
 
-def stated_accuracy(states: int, N: int) -> tuple[float, float, float]:
+def stated_accuracy(N: int) -> tuple[float, float, float]:
     """Bounds on the relative error of the mean and of the spread, and on the error of the odds."""
     return (0.02, 0.1, 0.03) if N >= 1000 else (0.05, 0.15, 0.05)
 
@@ -100,7 +105,10 @@ def _mixed_state(model: MModel, start: Start) -> Saddle:
             f"from a balanced start τ is near {mpmath.nstr(math.log(start.N) / (2 * rate), 2)}, "
             "beyond the range of floating-point numbers; lower M or r"
         )
-    x, leaning = np.array(mixed_state(model), dtype=float), np.sign(np.array(model.states, dtype=float))
+    x, leaning = (
+        np.array(mixed_state(model), dtype=float),
+        np.sign(np.array(model.states, dtype=float)),
+    )
     return Saddle(x, float(rate), leaning, (0, len(x) - 1))
 
 
@@ -128,7 +136,9 @@ class Fastest:
     prediction: Prediction
 
 
-def fastest_consensus(M: int, N: Any = None, *, rejection: Any = 0, start: StartLike = "uniform") -> Fastest:
+def fastest_consensus(
+    M: int, N: Any = None, *, rejection: Any = 0, start: StartLike = "uniform"
+) -> Fastest:
     """Find the r of fastest consensus, between 0.02 and 20.
 
     >>> round(fastest_consensus(5, 1000).r, 1)
@@ -138,14 +148,21 @@ def fastest_consensus(M: int, N: Any = None, *, rejection: Any = 0, start: Start
     low, high = math.log(max(0.02, room / max(1 - room, 1e-9) * 1.001)), math.log(20)
 
     def predicted(log_r: float) -> Prediction:
-        return consensus_time(MModel(M, r=f"{math.exp(log_r):.6g}", rejection=rejection), N, start=start)
+        return consensus_time(
+            MModel(M, r=f"{math.exp(log_r):.6g}", rejection=rejection), N, start=start
+        )
 
     if low < high:
         found = minimize_scalar(
-            lambda log_r: math.log1p(predicted(log_r).mean), bounds=(low, high), method="bounded", options={"xatol": 2e-3}
+            lambda log_r: math.log1p(predicted(log_r).mean),
+            bounds=(low, high),
+            method="bounded",
+            options={"xatol": 2e-3},
         )
         if not found.success:
             raise SolverError("the search for the fastest r did not converge; use `sweep`")
         if low + 0.01 < found.x < high - 0.01:
             return Fastest(math.exp(found.x), predicted(found.x))
-    raise InputError("τ has no minimum inside the possible range of r up to 20 here; `sweep` shows its course")
+    raise InputError(
+        "τ has no minimum inside the possible range of r up to 20 here; `sweep` shows its course"
+    )

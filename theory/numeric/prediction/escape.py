@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from mc.inputs import InputError
 from mc.start import Start
+from theory.model.m_model import MModel
 from theory.numeric.field import Field
 from theory.numeric.prediction.flight import Flight, fly
 from theory.numeric.prediction.saddle import ELSEWHERE, Saddle, unstable_mode
@@ -20,7 +21,9 @@ Outcome = tuple[TimeLaw, dict[int, float]]  # the time, and the odds of each win
 _LEAST_TILT = 1e-5  # small enough to be linear, large enough for the solver to resolve
 
 
-def reference_start(field: Field, start: Start, leaning: np.ndarray, most_tilt: float) -> tuple[np.ndarray, np.ndarray | None]:
+def reference_start(
+    field: Field, start: Start, leaning: np.ndarray, most_tilt: float
+) -> tuple[np.ndarray, np.ndarray | None]:
     """Where the reference flight begins, and the start's own bias if that is elsewhere.
 
     A start whose bias is below the noise is made symmetric and then tilted by a typical amount.
@@ -29,7 +32,9 @@ def reference_start(field: Field, start: Start, leaning: np.ndarray, most_tilt: 
     x = np.array(exact, dtype=float)
     if mirror is None or not np.array_equal(leaning[mirror], -leaning):
         return x, None
-    bias = np.array([(own - exact[k]) / 2 for own, k in zip(exact, mirror, strict=True)], dtype=float)
+    bias = np.array(
+        [(own - exact[k]) / 2 for own, k in zip(exact, mirror, strict=True)], dtype=float
+    )
     tilt = np.clip(0.5 / float(start.N) ** 0.5, _LEAST_TILT, most_tilt)
     if abs(bias).sum() > tilt:
         return x, None
@@ -65,11 +70,16 @@ class Escape:
                 rate = 1 / haste
         return Escape(field, saddle, start, flight, mean, rate * flight.early_sd, rate)
 
+    @property
+    def is_contested(self) -> bool:
+        return self.mean < 8 * self.sd
+
     def outcome(self) -> Outcome:
         flight, mirror = self.flight, self.field.mirror
         endings = {flight.winner: (self.mean, flight.finish)}
-        if self.mean > 6 * self.sd:
+        if not self.is_contested:
             return delayed(endings, self.sd, self.rate)
+        self._require_weak_noise()
         if mirror is not None and mirror[flight.winner] != flight.winner:
             loser, finish = int(mirror[flight.winner]), flight.finish
         else:  # the two halves of the unstable manifold show how the endings differ
@@ -84,6 +94,17 @@ class Escape:
         along, step = self._along_manifold(1)
         lead = along.finish.mean - self.flight.finish.mean
         return float(abs(measure @ step) * np.exp(self.saddle.rate * lead))
+
+    def _require_weak_noise(self) -> None:
+        tips, direction = unstable_mode(self.field, self.saddle.x)
+        noise = self.field.noise_along(self.saddle.x[None], tips[None] / (tips @ direction))[0]
+        # The M-model bears more, since its long second stage dilutes any error in the first.
+        most = 0.25 if isinstance(self.field.rule, MModel) else 0.02
+        if (needed := noise / (2 * self.saddle.rate * most)) > self.start.N:
+            raise InputError(
+                f"N = {self.start.N} is out of range: below about {needed:.2g} agents, noise and not the "
+                f"instability (λ = {self.saddle.rate:.2g}) ends the mixed state; {ELSEWHERE}"
+            )
 
     def _along_manifold(self, way: int) -> tuple[Flight, np.ndarray]:
         tips, direction = unstable_mode(self.field, self.saddle.x)

@@ -42,10 +42,17 @@ class Line:
         self.N, self.top, M = N, field.size - 1, field.size / 2
         knots = np.sinh(np.linspace(-1, 1, 101) * np.arcsinh(_EDGE * M)) / M
         with mpmath.workdps(20):  # for its range
-            rates = (_leaving(field.rule.law)(*map(mpmath.mpf, expit([-2 * u, 2 * u])), *field.parameters) for u in knots)
+            rates = (
+                _leaving(field.rule.law)(
+                    *map(mpmath.mpf, expit([-2 * u, 2 * u])), *field.parameters
+                )
+                for u in knots
+            )
             logs = np.array([mpmath.log(rate) for rate in rates], dtype=float)
         self._log_rate = make_interp_spline(knots, logs - logs[len(logs) // 2], k=5)
-        self._growth = -2 * float(1 + self._log_rate(0, 1))  # the slope of dm/dt at 0, over the rate there
+        self._growth = -2 * float(
+            1 + self._log_rate(0, 1)
+        )  # the slope of dm/dt at 0, over the rate there
 
         self.u = np.geomspace(1e-7, _EDGE, 4000)
         minority = expit(-2 * self.u)
@@ -53,9 +60,23 @@ class Line:
         self.slowness = 1 / (2 * (up - down))
         # Each integral runs from u to the end, over ln u.
         dt = self.slowness * self.u / np.cosh(self.u) ** 2
-        noise = 2 * (up + down) / (up - down) * self.slowness**2 * self.u / np.cosh(self.u) ** 2 / float(N)
-        parts = [-dt * np.expm1(-float(N) * minority), noise * (minority > CONTESTED / 2), noise * (minority * float(N) > 0.6)]
-        self.to_go, self.early, self.noise = cumulative_trapezoid(np.fliplr(parts), -np.log(self.u[::-1]), initial=0)[:, ::-1]
+        noise = (
+            2
+            * (up + down)
+            / (up - down)
+            * self.slowness**2
+            * self.u
+            / np.cosh(self.u) ** 2
+            / float(N)
+        )
+        parts = [
+            -dt * np.expm1(-float(N) * minority),
+            noise * (minority > CONTESTED / 2),
+            noise * (minority * float(N) > 0.6),
+        ]
+        self.to_go, self.early, self.noise = cumulative_trapezoid(
+            np.fliplr(parts), -np.log(self.u[::-1]), initial=0
+        )[:, ::-1]
         #: The amplitude of the unstable mode: m near 0, and growing as e^t all along.
         self.log_amplitude = np.log(self.u[0]) + self.to_go[0] - self.to_go
 
@@ -65,7 +86,9 @@ class Line:
     def at(self, table: np.ndarray, m: float) -> float:
         """A table's value at |m|, or at the smallest m that it holds."""
         u = np.arctanh(np.clip(abs(m), self.u[0], np.tanh(_EDGE)))
-        return float(np.exp(np.interp(np.log(u), np.log(self.u), np.log(np.maximum(table, 1e-300)))))
+        return float(
+            np.exp(np.interp(np.log(u), np.log(self.u), np.log(np.maximum(table, 1e-300))))
+        )
 
     def escape(self, m: float, variance: float) -> Outcome:
         """The theory for large N, from a Gaussian magnetization."""

@@ -29,7 +29,9 @@ class PaperEstimates:
 def _formulas(M: int, rejects: bool) -> Callable[..., list[Any]]:
     model = MModel(M, rejection=RHO if rejects else 0)
     closure = paper_closure(model)
-    return compiled((closure.m0, closure.N, *model.law.parameters), [closure.tau1, time_scale(model)], "mpmath")
+    return compiled(
+        (closure.m0, closure.N, *model.law.parameters), [closure.tau1, time_scale(model)], "mpmath"
+    )
 
 
 def paper_estimates(model: MModel, N: int, bias: Any = 0) -> PaperEstimates:
@@ -38,6 +40,10 @@ def paper_estimates(model: MModel, N: int, bias: Any = 0) -> PaperEstimates:
     with mpmath.workdps(30):
         m0 = abs(mpmath.mpf(sp.Float(sp.S(bias), 30))) or 1 / mpmath.sqrt(N)
         values = [mpmath.mpf(model.values[symbol].evalf(30)) for symbol in model.law.parameters]
-        first, scale = _formulas(model.M, model.rejection != 0)(m0 if m0 < 1 else 0.5, mpmath.mpf(N), *values)
+        first, scale = _formulas(model.M, model.rejection != 0)(
+            m0 if m0 < 1 else 0.5, mpmath.mpf(N), *values
+        )
         first = 0 if m0 == 1 else max(first, 0)
-        return PaperEstimates(float(first) if first < 1e308 else None, float(f_MN(model.M, N) / scale))
+        return PaperEstimates(
+            float(first) if first < 1e308 else None, float(f_MN(model.M, N) / scale)
+        )

@@ -1,5 +1,7 @@
 """The M-model for r > 1, where the sides exchange agents through a thin middle."""
 
+import warnings
+
 import numpy as np
 
 from mc.start import Start
@@ -8,17 +10,17 @@ from theory.numeric.field import Field
 from theory.numeric.prediction.adjoint import settle
 from theory.numeric.prediction.escape import Escape, Outcome, reference_start
 from theory.numeric.prediction.line import Line
-from theory.numeric.prediction.saddle import Saddle
+from theory.numeric.prediction.saddle import ELSEWHERE, Saddle
 from theory.numeric.prediction.time_law import TimeLaw
 
-_SLOW = 1e4  # times the M/q in which an agent crosses a side: then m alone matters, to 0.2%
+_SLOW = 1e4  # times the time in which an agent crosses a side: then m alone matters, to 0.2%
 _COUNTED = 2 * 10**5  # above this N the effects of order 1/N are left out
-_NEAR = 10  # standard deviations of bias, beyond which those effects are left out too
+_LONG_LADDER = 10
 _TILT = 1e-3  # keeps the reference flight linear, since the line accounts for the rest
 
 
 def polarized(model: MModel, field: Field, saddle: Saddle, start: Start) -> tuple[str, Outcome]:
-    crossing = model.M / float(model.q)
+    crossing = model.M / float(min(model.p, model.q))
     is_slow = saddle.rate * _SLOW * crossing < 1
     line = Line(field, start.N) if is_slow or start.N <= _COUNTED else None
     if line and is_slow:
@@ -32,9 +34,17 @@ def polarized(model: MModel, field: Field, saddle: Saddle, start: Start) -> tupl
             return "constant current", (law.scaled(1 / saddle.rate).shifted(30 * crossing), odds)
     escape = Escape.of(field, saddle, start, _TILT)
     law, odds = escape.outcome()
-    if line and not is_slow and abs(escape.mean) < _NEAR * escape.sd:
+    if model.M > _LONG_LADDER and start.N < 25 * model.M**2 and escape.is_contested:
+        warnings.warn(
+            f"with M above {_LONG_LADDER}, r above 1 and N below 25 M², the prediction is out of its range "
+            f"and may be 10% off or more; {ELSEWHERE}",
+            stacklevel=4,
+        )
+    if line and not is_slow and escape.is_contested:
         unit = escape.unit_along(saddle.leaning)
-        law = _counted(law, line, *line.matching(escape.mean * unit, escape.sd * unit), 1 / saddle.rate)
+        law = _counted(
+            law, line, *line.matching(escape.mean * unit, escape.sd * unit), 1 / saddle.rate
+        )
     return "saddle", (law, odds)
 
 

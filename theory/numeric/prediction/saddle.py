@@ -40,7 +40,9 @@ def _points(rule: PairRule) -> list[FixedPoint]:
 def find_saddle(field: Field) -> Saddle:
     """The saddle of a general rule, or a refusal that says what is missing."""
     points = _points(field.rule)
-    winners = tuple(p.x.index(1) for p in points if p.kind == "consensus" and p.stability == "stable")
+    winners = tuple(
+        p.x.index(1) for p in points if p.kind == "consensus" and p.stability == "stable"
+    )
     saddles = [p for p in points if p.kind != "consensus" and p.stability in ("saddle", "unstable")]
     unstable = [sum(value.real >= 0 for value in point.eigenvalues) for point in saddles]
     if len(winners) < 2:
@@ -48,7 +50,9 @@ def find_saddle(field: Field) -> Saddle:
     elif any(point.kind != "consensus" and point.stability == "stable" for point in points):
         reason = "it has a stable mixed state, which only a rare fluctuation can end"
     elif unstable != [1]:
-        reason = f"it has {len(saddles)} unstable mixed states, with {sum(unstable)} unstable directions"
+        reason = (
+            f"it has {len(saddles)} unstable mixed states, with {sum(unstable)} unstable directions"
+        )
     else:
         x, rate = np.array(saddles[0].numbers), float(saddles[0].eigenvalues[0].real)
         tips, _ = unstable_mode(field, x)

@@ -21,7 +21,9 @@ def backward_matrix(down: np.ndarray, up: np.ndarray) -> np.ndarray:
 
 def gaussian_weights(sites: np.ndarray, mean: float, sd: float) -> np.ndarray:
     if sd > 0.5:
-        return np.diff(ndtr((np.concatenate([[-np.inf], (sites[1:] + sites[:-1]) / 2, [np.inf]]) - mean) / sd))
+        return np.diff(
+            ndtr((np.concatenate([[-np.inf], (sites[1:] + sites[:-1]) / 2, [np.inf]]) - mean) / sd)
+        )
     place = np.interp(mean, sites, np.arange(len(sites)))
     return np.maximum(0, 1 - abs(np.arange(len(sites)) - place))
 
@@ -33,7 +35,9 @@ def absorption(N: int, rates: Rates, mean: float, sd: float) -> tuple[TimeLaw, f
     the ends, with rates that keep the mean and the variance of the motion.
     """
     half = np.sin(np.linspace(0, np.pi / 4, _SITES // 2)) ** 2 * N
-    half = np.round(np.append(half, np.geomspace(1, N / 2, 200)[np.geomspace(1, N / 2, 200) < half[20]]))
+    half = np.round(
+        np.append(half, np.geomspace(1, N / 2, 200)[np.geomspace(1, N / 2, 200) < half[20]])
+    )
     sites = np.unique(np.concatenate([[0], half, N - half]))
     inner, below, above = sites[1:-1], np.diff(sites)[:-1], np.diff(sites)[1:]
     down, up = rates(N - inner, inner)
@@ -43,16 +47,23 @@ def absorption(N: int, rates: Rates, mean: float, sd: float) -> tuple[TimeLaw, f
     # Past this, the drift carries the walk and spreading it too much there costs nothing.
     excess = np.maximum(0, -np.minimum(down * below, up * above))
     if (excess[abs(inner / N - 0.5) < 0.1] > 0).any():
-        raise InputError(f"this case lies between the ranges of the prediction's methods; {ELSEWHERE}")
+        raise InputError(
+            f"this case lies between the ranges of the prediction's methods; {ELSEWHERE}"
+        )
     down, up = np.maximum(down + excess / below, 0), np.maximum(up + excess / above, 0)
 
     weights, leaving = gaussian_weights(sites, mean, sd), backward_matrix(down, up)
     into_top = np.append(np.zeros(len(inner) - 1), up[-1])
-    to_top, mean_time = solve_banded((1, 1), leaving, np.column_stack([into_top, np.ones(len(inner))])).T
+    to_top, mean_time = solve_banded(
+        (1, 1), leaving, np.column_stack([into_top, np.ones(len(inner))])
+    ).T
 
     # The backward equation for the chance of still walking, by Richardson-extrapolated implicit steps.
     longest = mean_time.max()
-    times = np.union1d(np.geomspace(min(0.01 / (up + down).max(), 1e-3 * longest), 30 * longest, 300), np.linspace(0, 5 * longest, 100))
+    times = np.union1d(
+        np.geomspace(min(0.01 / (up + down).max(), 1e-3 * longest), 30 * longest, 300),
+        np.linspace(0, 5 * longest, 100),
+    )
     walking, levels = np.ones(len(inner)), [1 - weights[1:-1].sum()]
     identity = np.array([[0], [1], [0]])
     for step in np.diff(times):
@@ -60,4 +71,6 @@ def absorption(N: int, rates: Rates, mean: float, sd: float) -> tuple[TimeLaw, f
         twice = solve_banded((1, 1), halved, solve_banded((1, 1), halved, walking))
         walking = 2 * twice - solve_banded((1, 1), whole, walking)
         levels.append(1 - weights[1:-1] @ walking)
-    return TimeLaw.tabulated(times, np.array(levels)), float(np.clip(weights[1:-1] @ to_top + weights[-1], 0, 1))
+    return TimeLaw.tabulated(times, np.array(levels)), float(
+        np.clip(weights[1:-1] @ to_top + weights[-1], 0, 1)
+    )
