@@ -1,7 +1,8 @@
-"""The one ODE solver: LSODA, which switches to a stiff method by itself, with checked results."""
+"""The one ODE solver, with bounded work and checked results."""
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from mc.inputs import SolverError
 from theory.numeric.field import Field
 
 Function = Callable[[float, np.ndarray], np.ndarray]
-_MOST_CALLS = 400_000
 
 
 def solve(
@@ -19,28 +19,29 @@ def solve(
     jacobian: Function | None,
     span: tuple[float, float],
     start: np.ndarray,
+    lsoda_calls: int = 400_000,
     **options: Any,
 ) -> Any:
-    """`solve_ivp` with a bound on the work. It raises instead of returning a failed solution."""
-    calls = 0
+    """`solve_ivp` with a bound on the work. It raises instead of returning a failed solution.
+
+    LSODA is fast, but on a very smooth solution it may never notice stiffness and crawl. After
+    `lsoda_calls`, or if it fails, BDF starts afresh.
+    """
+    calls_left = 0
 
     def counted(time: float, state: np.ndarray) -> np.ndarray:
-        nonlocal calls
-        calls += 1
-        if calls > _MOST_CALLS:
-            raise SolverError(
-                f"the ODE solver gave up at t = {time:.3g}, after too many steps; try a shorter time, or simulate"
-            )
+        nonlocal calls_left
+        if (calls_left := calls_left - 1) < 0:
+            raise SolverError
         return rate(time, state)
 
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # a failure is also in the status, which is checked below
-        solution = solve_ivp(counted, span, start, method="LSODA", jac=jacobian, **options)
-    if solution.status < 0 or not np.isfinite(solution.y).all():
-        raise SolverError(
-            f"the ODE solver did not converge ({solution.message.rstrip('.')}); simulate instead"
-        )
-    return solution
+    for method, calls_left in (("LSODA", lsoda_calls), ("BDF", 40_000)):  # noqa: B007
+        with warnings.catch_warnings(), np.errstate(all="ignore"), suppress(SolverError, ValueError):
+            warnings.simplefilter("ignore")  # a failure is also in the status
+            solution = solve_ivp(counted, span, start, method=method, jac=jacobian, **options)  # type: ignore[call-overload]
+            if solution.status >= 0 and np.isfinite(solution.y).all():
+                return solution
+    raise SolverError("the ODE solver did not converge; try a shorter time or milder parameters, or simulate")
 
 
 def flow(field: Field) -> tuple[Function, Function]:
@@ -53,7 +54,12 @@ def flow(field: Field) -> tuple[Function, Function]:
         return field.drift(x) - field.pace * (x.sum() - 1) * x
 
     def jacobian(_: float, x: np.ndarray) -> np.ndarray:
-        return field.jacobian(x) - field.pace * x[:, None]
+        matrix = field.jacobian(x) - field.pace * x[:, None]
+        # Pivoting on a large density's row would mix its rounding errors into the tiny ones.
+        # Newton's iteration does well enough without the tiny ones' effect on the large.
+        tiny = abs(x) < 1e-18
+        matrix[np.outer(~tiny, tiny)] = 0
+        return matrix
 
     return rate, jacobian
 

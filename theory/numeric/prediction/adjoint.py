@@ -29,9 +29,9 @@ class Sensitivity:
 
 
 def sensitivity(
-    field: Field, path: Any, end: float, covector: np.ndarray, scale: float
+    field: Field, path: Any, steps: np.ndarray, end: float, covector: np.ndarray, scale: float
 ) -> Sensitivity:
-    """For the quantity covector·x(end) on a dense solution. `scale` is a typical size of g."""
+    """For the quantity covector·x(end) on a path solved in `steps`. `scale` is a typical size of g."""
     if end == 0:
         return Sensitivity(covector, np.empty((0, field.size)), np.empty(0))
 
@@ -43,12 +43,13 @@ def sensitivity(
         transposed,
         (0, end),
         covector,
+        lsoda_calls=5000,
         dense_output=True,
-        rtol=1e-6,
-        atol=1e-6 * scale,
+        rtol=1e-5,
+        atol=1e-5 * scale,
     )
     # Two-point Gauss rule between the solvers' own steps, which know where things change.
-    edges = np.union1d(_thinned(path.ts[path.ts < end]), end - _thinned(backward.t))
+    edges = np.union1d(_thinned(steps[steps < end]), end - _thinned(backward.t))
     edges = np.union1d(edges, [0, end])
     widths = np.diff(edges)
     times = (edges[:-1, None] + widths[:, None] * (0.5 + np.array([-1, 1]) / 12**0.5)).ravel()
@@ -62,8 +63,8 @@ def settle(
     field: Field, start: Start, x0: np.ndarray, time: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The densities at a time, and the gradient and variance of the magnetization there."""
-    forward = ode.solve(*ode.flow(field), (0, time), x0, dense_output=True, rtol=1e-9, atol=1e-30)
-    noise = sensitivity(field, forward.sol, time, field.sides[1] - field.sides[0], 1)
+    forward = ode.solve(*ode.flow(field), (0, time), x0, 10_000, dense_output=True, rtol=1e-9, atol=1e-30)
+    noise = sensitivity(field, forward.sol, forward.t, time, field.sides[1] - field.sides[0], 1)
     variance = (noise.from_start(start) + noise.added.sum()) / float(start.N)
     return forward.y[:, -1], noise.gradient, variance
 

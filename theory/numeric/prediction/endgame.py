@@ -34,6 +34,10 @@ class Endgame:
         self.life = np.zeros(field.size)
         self.life[self.others] = np.linalg.solve(-self.linear.T, np.ones(len(self.others)))
 
+    def is_linear(self, x: np.ndarray) -> bool:
+        """Whether stragglers leave at least half as fast as they would if they never met."""
+        return bool(-self.life @ self.field.drift(x) > x[self.others].sum() / 2)
+
     def finish(self, N: float, times: np.ndarray, x: np.ndarray) -> TimeLaw:
         """When all is over, given the trajectory x(times) from a point where stragglers are few.
 

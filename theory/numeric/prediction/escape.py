@@ -36,7 +36,7 @@ def reference_start(
         [(own - exact[k]) / 2 for own, k in zip(exact, mirror, strict=True)], dtype=float
     )
     tilt = np.clip(0.5 / float(start.N) ** 0.5, _LEAST_TILT, most_tilt)
-    if abs(bias).sum() > tilt:
+    if abs(bias).sum() > tilt * x @ abs(leaning):
         return x, None
     return (x + x[mirror]) / 2 * (1 + tilt * leaning), bias
 
@@ -54,6 +54,8 @@ class Escape:
 
     @staticmethod
     def of(field: Field, saddle: Saddle, start: Start, most_tilt: float = 0.02) -> "Escape":
+        if np.array(start.densities, dtype=float) @ abs(saddle.leaning) * start.N < 30:
+            raise InputError(f"out of range: with under 30 agents who take a side, chance decides; {ELSEWHERE}")
         x0, bias = reference_start(field, start, saddle.leaning, most_tilt)
         flight, mean, rate = fly(field, saddle, start, x0), 1.0, saddle.rate
         if flight is None:  # the start lies on the watershed between the two endings

@@ -97,6 +97,9 @@ class Line:
         finish, mean = late.shifted(self.at(self.to_go, m)), np.clip(m / self.u[0], -1, 1)
         return delayed({0: (-mean, finish), self.top: (mean, finish)}, sd, 1)
 
+    def with_time_left(self, time: float) -> float:
+        return float(np.tanh(np.interp(-time, -self.to_go, self.u)))
+
     def matching(self, amplitude: float, sd: float) -> tuple[float, float]:
         """The mean and variance of m that lead to this Gaussian amplitude."""
         unit = max(abs(amplitude), self.u[0])

@@ -12,6 +12,7 @@ from theory.numeric.prediction.escape import Escape, Outcome, reference_start
 from theory.numeric.prediction.line import Line
 from theory.numeric.prediction.saddle import ELSEWHERE, Saddle
 from theory.numeric.prediction.time_law import TimeLaw
+from theory.symbolic.stationary import mixed_ratio
 
 _SLOW = 1e4  # times the time in which an agent crosses a side: then m alone matters, to 0.2%
 _COUNTED = 2 * 10**5  # above this N the effects of order 1/N are left out
@@ -35,17 +36,26 @@ def polarized(model: MModel, field: Field, saddle: Saddle, start: Start) -> tupl
     escape = Escape.of(field, saddle, start, _TILT)
     law, odds = escape.outcome()
     if model.M > _LONG_LADDER and start.N < 25 * model.M**2 and escape.is_contested:
-        warnings.warn(
-            f"with M above {_LONG_LADDER}, r above 1 and N below 25 M², the prediction is out of its range "
-            f"and may be 10% off or more; {ELSEWHERE}",
-            stacklevel=4,
-        )
-    if line and not is_slow and escape.is_contested:
-        unit = escape.unit_along(saddle.leaning)
-        law = _counted(
-            law, line, *line.matching(escape.mean * unit, escape.sd * unit), 1 / saddle.rate
-        )
+        _warn(f"M above {_LONG_LADDER}, r above 1 and N below 25 M²")
+    if line and start.N <= _COUNTED:
+        if escape.is_contested and not is_slow:
+            unit = escape.unit_along(saddle.leaning)
+            m, variance = line.matching(escape.mean * unit, escape.sd * unit)
+        else:  # as far along the line as the time that is left, but no nearer than the start
+            bias = abs(float(1 - 2 * sum(start.densities[: model.M])))
+            m, variance = max(bias, line.with_time_left(law.mean * saddle.rate)), 0
+        ratio = float(mixed_ratio(model))
+        if 0 < (1 - m) * start.N < 200 and ratio > start.N / 200 and not escape.is_contested:
+            _warn("a minority of under 100 agents, and r above N/200")
+        # The line describes a side only while its agents hold each other at the extreme.
+        if escape.is_contested or ratio * (1 - m) > 1 + m:
+            law = _counted(law, line, m, variance, 1 / saddle.rate)
     return "saddle", (law, odds)
+
+
+def _warn(case: str) -> None:
+    message = f"with {case}, the prediction is out of its range and may be 10% off or more"
+    warnings.warn(f"{message}; {ELSEWHERE}", stacklevel=5)
 
 
 def _counted(law: TimeLaw, line: Line, m: float, variance: float, unit: float) -> TimeLaw:
