@@ -36,12 +36,18 @@ def solve(
         return rate(time, state)
 
     for method, calls_left in (("LSODA", lsoda_calls), ("BDF", 40_000)):  # noqa: B007
-        with warnings.catch_warnings(), np.errstate(all="ignore"), suppress(SolverError, ValueError):
+        with (
+            warnings.catch_warnings(),
+            np.errstate(all="ignore"),
+            suppress(SolverError, ValueError),
+        ):
             warnings.simplefilter("ignore")  # a failure is also in the status
             solution = solve_ivp(counted, span, start, method=method, jac=jacobian, **options)  # type: ignore[call-overload]
             if solution.status >= 0 and np.isfinite(solution.y).all():
                 return solution
-    raise SolverError("the ODE solver did not converge; try a shorter time or milder parameters, or simulate")
+    raise SolverError(
+        "the ODE solver did not converge; try a shorter time or milder parameters, or simulate"
+    )
 
 
 def flow(field: Field) -> tuple[Function, Function]:

@@ -63,7 +63,9 @@ def settle(
     field: Field, start: Start, x0: np.ndarray, time: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The densities at a time, and the gradient and variance of the magnetization there."""
-    forward = ode.solve(*ode.flow(field), (0, time), x0, 10_000, dense_output=True, rtol=1e-9, atol=1e-30)
+    forward = ode.solve(
+        *ode.flow(field), (0, time), x0, 10_000, dense_output=True, rtol=1e-9, atol=1e-30
+    )
     noise = sensitivity(field, forward.sol, forward.t, time, field.sides[1] - field.sides[0], 1)
     variance = (noise.from_start(start) + noise.added.sum()) / float(start.N)
     return forward.y[:, -1], noise.gradient, variance

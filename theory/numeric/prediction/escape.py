@@ -55,7 +55,9 @@ class Escape:
     @staticmethod
     def of(field: Field, saddle: Saddle, start: Start, most_tilt: float = 0.02) -> "Escape":
         if np.array(start.densities, dtype=float) @ abs(saddle.leaning) * start.N < 30:
-            raise InputError(f"out of range: with under 30 agents who take a side, chance decides; {ELSEWHERE}")
+            raise InputError(
+                f"out of range: with under 30 agents who take a side, chance decides; {ELSEWHERE}"
+            )
         x0, bias = reference_start(field, start, saddle.leaning, most_tilt)
         flight, mean, rate = fly(field, saddle, start, x0), 1.0, saddle.rate
         if flight is None:  # the start lies on the watershed between the two endings

@@ -82,7 +82,9 @@ def fly(field: Field, saddle: Saddle, start: Start, x0: np.ndarray) -> Flight | 
 
     delay_per_density = endgame.life / -(endgame.life @ field.drift(x[0]))
 
-    def cleaned(time: np.ndarray) -> np.ndarray:  # g is so large that the solver's noise would count
+    def cleaned(
+        time: np.ndarray,
+    ) -> np.ndarray:  # g is so large that the solver's noise would count
         densities = path(time)
         return densities * (densities > floor[path.ts.searchsorted(time)])
 

@@ -1,0 +1,181 @@
+import ast
+import pickle
+import random
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.stats import chisquare, ks_2samp
+
+import mc
+from mc import agents
+from mc.table import Table
+from theory import MModel, PairRule, exact_time, load_rule
+
+
+def naive_run(M, N, p, q, rho, dice):
+    """The rule as the paper words it, agent by agent; it shares no code with the package."""
+    opinions = [dice.choice([k for k in range(-M, M + 1) if k]) for _ in range(N)]
+    steps, one_sided = 0, None
+    while True:
+        if one_sided is None and min(opinions) * max(opinions) > 0:
+            one_sided = steps
+        if abs(sum(opinions)) == M * N:
+            return steps / N, one_sided / N
+        steps += 1
+        i, j = dice.sample(range(N), 2)
+        a, b, coin = opinions[i], opinions[j], dice.random()
+        if coin < p if a * b > 0 else q <= coin < q + rho:
+            opinions[i], opinions[j] = (k if abs(k) == M else k + k // abs(k) for k in (a, b))
+        elif a * b == -1 and coin < q:
+            opinions[i] = opinions[j] = dice.choice([-1, 1])
+        elif a * b < 0 and coin < q:
+            opinions[i], opinions[j] = (-k if abs(k) == 1 else k - k // abs(k) for k in (a, b))
+
+
+@pytest.mark.parametrize("sampler", ["agents", "events"])
+def test_same_distribution_as_a_naive_loop(sampler, monkeypatch):
+    monkeypatch.setattr(agents, "fits", lambda *_: sampler == "agents")
+    dice = random.Random(1)
+    naive = np.array([naive_run(3, 8, 0.3, 0.5, 0.1, dice) for _ in range(3000)])
+    found = mc.consensus_times(MModel(3, p=0.3, q=0.5, rejection=0.1), 8, runs=20_000, rng=1)
+    assert ks_2samp(naive[:, 0], found.times, method="asymp").pvalue > 1e-4
+    assert ks_2samp(naive[:, 1], found.one_sided_times, method="asymp").pvalue > 1e-4
+
+
+def test_agrees_with_the_independent_simulation(reference):
+    runs = int(np.clip(3e7 / (reference.N * reference.tau1), 30, 1000))
+    found = mc.consensus_times(
+        reference.model, reference.N, runs=runs, start=reference.start, rng=1
+    )
+    inflation = np.sqrt(1 + reference.runs / runs)
+    assert abs(found.mean - reference.tau) < 4.5 * reference.tau_se * inflation
+    assert abs(found.tau1 - reference.tau1) < 4.5 * reference.tau1_se * inflation
+    assert abs(found.wins[str(reference.model.M)] - reference.p_plus) < 4.5 * 0.5 / runs**0.5
+
+
+def test_waves_equal_playing_in_turn():
+    table, rng = Table(MModel(4, r=2)), np.random.default_rng(1)
+    lookup, picked = agents._lookup(table), agents._pick_pairs(rng, 30, 200, 3)
+    in_turn = rng.integers(8, size=90).astype(np.uint8)
+    codes = (rng.integers(3, size=(200, 3)) * lookup.stride).astype(np.uint16)
+    in_waves, wave_codes = in_turn.copy(), codes.copy()
+    for pairs, row in zip(picked, codes, strict=True):
+        lookup.play(in_turn, pairs, row)
+    claims = np.full(90, agents._BATCH, np.int32)
+    agents._play_in_waves(lookup, in_waves, picked.ravel(), wave_codes.ravel(), claims)
+    assert (in_turn == in_waves).all() and (codes == wave_codes).all()
+
+
+@pytest.mark.parametrize("N", [2, 7, 1000, 1025])
+def test_pairs_are_uniform_and_distinct(N):
+    first, second = agents._pick_pairs(np.random.default_rng(1), N, 400_000, 1).T
+    assert (first != second).all()
+    for values in (first, second):
+        assert chisquare(np.bincount(values, minlength=N)).pvalue > 1e-5
+
+
+def test_a_chance_below_sixteen_bits_is_kept():
+    levels = np.zeros((2000, 10_000), np.uint16)
+    agents._toss_coins(np.random.default_rng(1), np.full((1, 10_000), 5e-6), levels)
+    assert abs((levels == 0).sum() - 100) < 45
+
+
+def test_runs_are_independent():
+    times = mc.consensus_times(MModel(2, r=1), 50, runs=4000, start="equal", rng=1).times
+    assert abs(np.corrcoef(times[::2], times[1::2])[0, 1]) < 4 / 2000**0.5
+
+
+@pytest.mark.parametrize(("start", "tau"), [([0, 1, 1, 0], 2), ([0, 0, 0, 2, 1, 0], 71 / 27)])
+def test_an_agent_never_meets_itself(start, tau):
+    found = mc.consensus_times(MModel(len(start) // 2, r=1), start=start, runs=20_000, rng=1)
+    assert abs(found.mean - tau) < 4 * found.se
+
+
+def test_more_states_than_a_byte_holds():
+    start = [0] * 140 + [100] + [0] * 139
+    found = mc.trajectories(MModel(140, r=1), start=start, times=[50], runs=20, rng=1)
+    assert found.x[:, 0, 140:].mean(axis=0) @ np.arange(140) == pytest.approx(50, abs=1)
+
+
+def test_seeds():
+    def times(seed, **options):
+        return tuple(mc.consensus_times(MModel(2, r=1), 20, runs=1200, rng=seed, **options).times)
+
+    assert len({times(0), times(2**32), times(2**64)}) == 3
+    with ThreadPoolExecutor(2) as pool:
+        assert times(5) == times(5, workers=2) == times(5, executor=pool)
+    drawn = mc.consensus_times(MModel(2, r=1), 20, runs=1200)
+    assert times(drawn.seed) == tuple(pickle.loads(pickle.dumps(drawn)).times)
+    with pytest.raises(mc.InputError, match="seed"):
+        times(-1)
+
+
+def test_the_grid_does_not_change_the_runs():
+    model = MModel(3, r=1)
+    fine = mc.trajectories(model, 100, times=np.arange(401) / 10, runs=3, rng=4)
+    coarse = mc.trajectories(model, 100, times=[7, 3], runs=3, rng=4)
+    assert (fine.counts[:, [70, 30]] == coarse.counts).all()
+
+
+def test_the_state_changes_only_on_the_clock():
+    path = mc.trajectories(MModel(3, r=1), 10, times=np.arange(5001) / 1000, rng=1).counts[0]
+    changes = 1 + np.flatnonzero(np.diff(path, axis=0).any(axis=1))
+    assert len(changes) > 5 and not (changes % 100).any()
+
+
+def test_every_time_has_its_row():
+    x = mc.trajectories(MModel(2, r=1), 50, times=np.geomspace(1e-3, 1e30, 40), rng=1).x[0]
+    assert x.shape == (40, 4) and x[-1].max() == 1
+
+
+def test_unfinished_runs_are_set_apart():
+    with pytest.warns(UserWarning, match="unfinished"):
+        found = mc.consensus_times(MModel(2, r=1), 100, runs=200, max_time=16, rng=1)
+    assert 0 < found.unfinished < 200
+    assert found.mean == pytest.approx(found.times[found.times <= 16].mean())
+
+
+@pytest.mark.parametrize("values", [{"p": 0, "q": 1}, {"p": 1, "q": 0}])
+def test_frozen_runs_count_as_other(values):
+    with pytest.warns(UserWarning, match="froze"):
+        found = mc.consensus_times(MModel(3, **values), 60, runs=50, rng=1)
+    assert found.wins["other"] == 1 and found.unfinished == 0
+
+
+def test_a_rule_that_never_rests():
+    restless = PairRule("AB", [(("A", "A"), ("A", "B")), (("B", "B"), ("B", "A"))])
+    with pytest.raises(mc.InputError, match="never comes to rest"):
+        mc.consensus_times(restless, 10)
+    # Here all-C would rest, but cannot be reached.
+    trapped = PairRule("ABC", [(("A", "A"), ("A", "B")), (("B", "B"), ("B", "A"))])
+    with pytest.raises(mc.SolverError, match="may never"):
+        mc.consensus_times(trapped, start=[5, 5, 0], patience=0.3)
+    for rational in (False, True):
+        with pytest.raises(mc.InputError, match="never come to rest"):
+            exact_time(trapped, start=[5, 5, 0], rational=rational)
+
+
+def test_an_endless_wait_points_to_the_prediction():
+    with pytest.raises(mc.SolverError, match="predict"):
+        mc.consensus_times(MModel(10, r=100), 1000, start="equal", runs=10, patience=0.3)
+
+
+def test_tiny_probabilities_do_not_overflow_the_clock():
+    found = mc.consensus_times(
+        load_rule("voter").with_values(w="1e-30"), start=[1, 1], runs=4000, rng=1
+    )
+    assert abs(found.mean - 0.5e30) < 4 * found.se
+
+
+def test_mc_imports_only_numpy_and_the_standard_library():
+    nodes = [
+        n
+        for path in Path(mc.__file__).parent.glob("*.py")
+        for n in ast.walk(ast.parse(path.read_bytes()))
+    ]
+    names = {n.module for n in nodes if isinstance(n, ast.ImportFrom)}
+    names |= {alias.name for n in nodes if isinstance(n, ast.Import) for alias in n.names}
+    assert {name.split(".")[0] for name in names} - sys.stdlib_module_names == {"mc", "numpy"}

@@ -1,0 +1,110 @@
+import warnings
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from theory import InputError, MModel, read_survey
+
+TABLE = "opinion,count\n2,40\n-2,10\n1,50\n"
+COUNTS = (10, 0, 50, 40)
+
+
+def read(folder, content, **options):
+    path = folder / "survey.csv"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_survey(path, MModel(2), **options)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TABLE,
+        TABLE.encode("utf-8-sig"),
+        TABLE.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        ("Encuesta de opinión\n" + TABLE).encode("cp1252"),
+        "Wave 3;\n;\nOPINION;Count\n+2;40\n;\n−2;10\n1,0;50\nTotal;100\n",
+        "sep=;\ncount;opinion\n40;2\n10;-2\n50;1",
+        "2,40\n-2,10\n1,50",
+        'opinion,count,percent\n"2",40,40%\n-2,10,10%\n1,50,50%\n0,0,0%\n',
+        "answer\n" + "2\n" * 40 + "-2\n" * 10 + "+1\n" * 50 + "\n",
+    ],
+)
+def test_the_same_survey_in_many_forms(tmp_path, content):
+    assert read(tmp_path, content) == COUNTS
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "opinion;share\n2;0,4\n-2;0,1\n1;0,5",
+        "opinion,percent\n2,40\n-2,10\n1,50",
+        "opinion;%\n2;40,000 %\n-2;10,000 %\n1;50,000 %",
+    ],
+)
+def test_shares_need_a_population(tmp_path, content):
+    assert read(tmp_path, content, N=100) == COUNTS
+    with pytest.raises(InputError, match="--N"):
+        read(tmp_path, content)
+
+
+def test_thousands(tmp_path):
+    assert read(tmp_path, 'opinion,count\n2,"1,200"\n1,7') == (0, 0, 7, 1200)
+    assert read(tmp_path, "opinion;count\n2;1 200\n1;7") == (0, 0, 7, 1200)
+    with pytest.raises(InputError, match=r"line 2: 1\.200 could be"):
+        read(tmp_path, "opinion;count\n2;1.200\n1;7")
+
+
+def test_columns_and_scales(tmp_path):
+    content = "id,Q1,Q2\n1,1,Agree\n2,4,strongly  AGREE\n3,4,disagree\n"
+    assert read(tmp_path, content, column="q1", scale=range(1, 5)) == (1, 0, 0, 2)
+    labels = ["strongly disagree", "disagree", "undecided", "agree", "strongly agree"]
+    assert read(tmp_path, content, column=3, scale=labels) == (0, 1, 1, 1)
+    with pytest.raises(InputError, match="--column"):
+        read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    "content", ["q\n0\n2\n0\n-2\n", "q\n2\n\n\n-2\n", "0\n0\n2\n-2", "id,q\n1,\n2,NA\n3,2\n4,-2\n"]
+)
+def test_neutral_answers_are_never_dropped_in_silence(tmp_path, content):
+    column = {"column": "q"} if "q" in content else {}
+    with pytest.raises(InputError, match=r"2 of 4 .*no neutral state.*--neutral"):
+        read(tmp_path, content, **column)
+    for policy, counts in (("drop", (1, 0, 0, 1)), ("split", (1, 1, 1, 1))):
+        with pytest.warns(UserWarning, match="2 of 4"):
+            assert read(tmp_path, content, neutral=policy, **column) == counts
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (TABLE + "3,1\n", "line 5: '3' is not one of"),
+        (TABLE + "2,1\n", "line 5: .*twice"),
+        (TABLE + "-1,-4\n", "line 5: '-4'"),
+        (TABLE + "-1,1,5\n", "line 5 has more cells"),
+        (TABLE + "Total,700\n", "add up to 100"),
+        (b"PK\x03\x04...", "workbook"),
+        ("", "none of the opinions"),
+    ],
+)
+def test_mistakes(tmp_path, content, message):
+    with pytest.raises(InputError, match=f"survey.csv.*{message}"):
+        read(tmp_path, content)
+
+
+@settings(max_examples=600)
+@given(
+    st.integers(0, len(TABLE)),
+    st.integers(0, 30),
+    st.binary(max_size=5) | st.text('012-+,;.%"\n\te/', max_size=10).map(str.encode),
+    st.sampled_from([None, 1, "count"]),
+)
+def test_fuzzed_surveys(tmp_path_factory, at, cut, noise, column):
+    content = TABLE.encode()[:at] + noise + TABLE.encode()[at + cut :]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            assert sum(read(tmp_path_factory.getbasetemp(), content, N=50, column=column)) == 50
+    except InputError as error:
+        assert "\n" not in str(error)

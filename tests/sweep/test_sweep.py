@@ -1,0 +1,123 @@
+import csv
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import theory
+from theory.sweep.cluster import dask_executor
+
+LINE = "sweep --M 2,3 --N 100 --r 0.5:2:3 --runs 200 --seed 1 --out s.csv"
+GRID = {"M": [2, 3], "N": [100], "r": [0.5, 1, 2], "runs": 200, "rng": 1}
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    path = tmp_path_factory.mktemp("sweep") / "s.csv"
+    theory.run_sweep(path, **GRID, workers=1)
+    return path.read_bytes()
+
+
+def test_simulation_and_prediction_side_by_side(cli, unbroken):
+    assert cli(LINE + " --workers 2 --plot s.png").status == 0
+    assert Path("s.csv").read_bytes() == unbroken and Path("s.png").exists()
+    rows = list(csv.DictReader(unbroken.decode().splitlines()))
+    assert [(row["M"], row["r"]) for row in rows[:4]] == [
+        ("2", "0.5"),
+        ("2", "1"),
+        ("2", "2"),
+        ("3", "0.5"),
+    ]
+    for row in rows:
+        assert abs(float(row["tau"]) - float(row["predicted_tau"])) < 0.05 * float(
+            row["tau"]
+        ) + 4 * float(row["tau_se"])
+
+
+@pytest.mark.parametrize("kept", [0, 20, 700, -2, -1])
+def test_goes_on_from_any_byte(cli, unbroken, kept):
+    Path("s.csv").write_bytes(unbroken[:kept])
+    assert cli(LINE + " --workers 1").status == 0
+    assert Path("s.csv").read_bytes() == unbroken
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX limits")
+@pytest.mark.parametrize("how", ["kill", "full disk"])
+def test_goes_on_after_a_real_failure(cli, unbroken, how):
+    import resource
+
+    def small_disk():
+        if how == "full disk":
+            resource.setrlimit(resource.RLIMIT_FSIZE, (600, 600))
+
+    command, out = (
+        [sys.executable, "-B", "-m", "theory", *LINE.split(), "--workers=1"],
+        Path("s.csv"),
+    )
+    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=small_disk) as process:
+        while process.poll() is None and not (
+            how == "kill" and out.exists() and out.stat().st_size > 300
+        ):
+            time.sleep(0.01)
+        if how == "kill":
+            assert "another sweep" in cli(LINE).err
+            process.kill()
+        assert b"Traceback" not in process.stderr.read()
+    assert process.returncode != 0
+    assert cli(LINE.replace("--seed 1", "--workers 1")).status == 0
+    assert out.read_bytes() == unbroken
+
+
+@pytest.mark.parametrize(
+    "change",
+    ["--runs 201", "--seed 2", "--start equal", "--rejection 0.1", "--method leap", "--max-time 9"],
+)
+def test_other_settings_are_never_mixed_in(cli, unbroken, change):
+    Path("s.csv").write_bytes(unbroken)
+    assert cli(f"{LINE} {change}").status == 2
+    assert Path("s.csv").read_bytes() == unbroken
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda _: b"my,data\n1,2\n", lambda _: b"\xff\xfe", lambda old: old.replace(b",1\n", b",2\n")],
+)
+def test_other_files_are_left_alone(cli, unbroken, spoil):
+    Path("s.csv").write_bytes(spoil(unbroken))
+    assert cli(LINE).status == 2
+    assert Path("s.csv").read_bytes() == spoil(unbroken)
+
+
+def test_a_stored_file_of_format_1_opens_whole(tmp_path):
+    stored = Path(__file__).parents[1] / "data/sweep_format_1.csv"
+    path = Path(shutil.copy(stored, tmp_path))
+    rows = theory.run_sweep(path, M=[2], N=[100], r=[0.5, 2, 3], runs=50, workers=1)
+    assert path.read_bytes().startswith(stored.read_bytes()) and len(rows) == 3
+
+
+def test_a_point_out_of_reach_gets_a_note(tmp_path):
+    (row,) = theory.run_sweep(tmp_path / "s.csv", M=[10], N=[1000], r=[100])
+    assert row["tau"] is None and row["predicted_tau"] > 1e18 and "years" in row["note"]
+
+
+@pytest.mark.filterwarnings("ignore")  # Dask's own, about sockets and deprecations
+def test_dask_with_a_worker_lost(tmp_path, unbroken, cli):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        victim = cluster.workers[0].process.process
+
+        def lose_a_worker(done, total):
+            if done == 1:
+                victim.kill()
+
+        with dask_executor(cluster.scheduler_address) as executor:
+            theory.run_sweep(
+                tmp_path / "lost.csv", **GRID, executor=executor, progress=lose_a_worker
+            )
+        assert not victim.is_alive()
+        assert cli(LINE, "--scheduler", cluster.scheduler_address).status == 0
+    assert (tmp_path / "lost.csv").read_bytes() == Path("s.csv").read_bytes() == unbroken

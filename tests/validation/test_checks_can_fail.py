@@ -1,0 +1,171 @@
+"""Each check, given a wrong formula, must fail."""
+
+from dataclasses import replace
+from functools import partial
+
+import pytest
+import sympy as sp
+
+import mc
+import theory
+from theory import MModel
+from theory.validation import claims, dynamics, stages, times
+from theory.validation.check import MOST_CHECKS, Setting
+from theory.validation.suite import check_jobs
+
+SETTING = Setting(MModel(3, r=1.5), 1000, "uniform", seed=1, effort=0.5)
+
+
+def other_p(factor):
+    """The same formula, but with the wrong probability of persuasion."""
+    return lambda right: (
+        lambda model, *a, **k: right(model.with_values(p=model.p * factor), *a, **k)
+    )
+
+
+def changed(change):
+    return lambda right: lambda *a, **k: change(right(*a, **k))
+
+
+def faster(points):
+    return [replace(p, eigenvalues=(p.eigenvalues[0] * 1.03,)) for p in points]
+
+
+def biased(right):
+    return lambda rule, N, start: right(
+        MModel(3, r=3), N, start=[0.15, 0.17, 0.17, 0.17, 0.17, 0.17]
+    )
+
+
+CASES = [
+    (dynamics, "check_trajectory", "trajectory", other_p(1.01), ["rate equations"]),
+    (
+        dynamics,
+        "check_trajectory",
+        "covariance",
+        changed(lambda C: 2 * C),
+        ["linear-noise variance"],
+    ),
+    (dynamics, "check_fixed_points", "fixed_points", other_p(1.01), ["mixed state"]),
+    (dynamics, "check_fixed_points", "fixed_points", changed(faster), ["growth rate λ"]),
+    (
+        times,
+        "check_prediction",
+        "consensus_time",
+        other_p(1.15),
+        ["predicted mean of τ", "predicted distribution of τ"],
+    ),
+    (
+        times,
+        "check_prediction",
+        "consensus_time",
+        biased,
+        ["predicted spread of τ", "predicted odds"],
+    ),
+    (times, "check_exact", "exact_time", other_p(1.3), ["exact mean of τ", "exact spread of τ"]),
+    (
+        times,
+        "check_exact",
+        "exact_time",
+        changed(lambda e: replace(e, wins=e.wins | {"3": 0.55})),
+        ["exact odds"],
+    ),
+    (stages, "check_one_sided_stage", "laplace_solution", other_p(1.01), ["Laplace solution"]),
+    (stages, "check_one_sided_stage", "paper_estimates", other_p(1.05), ["f and τ₂"]),
+    (
+        stages,
+        "check_magnetization_equation",
+        "magnetization_equation",
+        changed(lambda e: 1.01 * e.rhs),
+        ["equation for m"],
+    ),
+    (
+        stages,
+        "check_paper_closure",
+        "paper_closure",
+        other_p(1.05),
+        ["paper's closure: m(t) at first"],
+    ),
+    (
+        stages,
+        "check_constant_current",
+        "constant_current_closure",
+        other_p(1.02),
+        ["constant-current closure: m(t)"],
+    ),
+    (
+        claims,
+        "check_plateau_length",
+        "growth_rate",
+        changed(lambda rate: rate / 2),
+        ["claim: the plateau grows as ln N"],
+    ),
+    (
+        claims,
+        "check_profile",
+        "mixed_ratio",
+        changed(lambda r: r * sp.Rational(101, 100)),
+        ["claim: an exponential profile with steady α±"],
+    ),
+    (
+        claims,
+        "check_small_r",
+        "paper_estimates",
+        changed(lambda e: replace(e, tau2=e.tau2**1.1)),
+        ["claim: τ ~ 1/r"],
+    ),
+    (
+        claims,
+        "check_large_r",
+        "paper_estimates",
+        changed(lambda e: replace(e, tau1=e.tau1**1.5)),
+        ["claim: τ ~ r^M"],
+    ),
+    (
+        claims,
+        "check_large_r",
+        "check_large_r",
+        lambda right: partial(right, power=lambda M: M - 0.5),
+        ["claim: the plateau lasts ~ r^M"],
+    ),
+    (
+        claims,
+        "check_minimum",
+        "check_minimum",
+        lambda right: partial(right, claimed=0.8),
+        ["claim: fastest consensus near r = 0.6"],
+    ),
+    (
+        mc,
+        "check_minimum",
+        "consensus_times",
+        lambda right: partial(right, start=[0.095] * 5 + [0.105] * 5),
+        ["claim: equal odds from a symmetric start"],
+    ),
+]
+
+
+@pytest.mark.parametrize(
+    ("module", "check", "formula", "spoil", "names"), CASES, ids=[case[-1][0] for case in CASES]
+)
+def test_a_wrong_formula_fails(module, check, formula, spoil, names, monkeypatch):
+    monkeypatch.setattr(module, formula, spoil(getattr(module, formula)))
+    results = getattr(claims if module is mc else module, check)(SETTING)
+    assert {result.name for result in results if not result.passed} >= set(names)
+
+
+def test_every_check_has_such_a_case_and_fits_the_error_budget():
+    checks = [check for job in check_jobs(None, None, "uniform", 2, 0.1) for check in job()]
+    assert {check.name.split(" (")[0] for check in checks} == {
+        name for case in CASES for name in case[-1]
+    }
+    assert len(checks) <= MOST_CHECKS
+
+
+def test_another_rule():
+    assert all(
+        c.passed
+        for c in theory.validate(theory.load_rule("approximate-majority"), quick=True, rng=1)
+    )
+    with pytest.warns(UserWarning, match="not checked, prediction"):
+        assert all(c.passed for c in theory.validate(theory.load_rule("voter"), quick=True, rng=1))
