@@ -51,7 +51,8 @@ class Block:
                     patience *= 10
                 elif waited > patience:
                     raise SolverError(
-                        f"a run had not come to rest by t = {clock[0] / N:.3g}, after {waited:.0f} s, "
+                        "a run had not come to rest by t = "
+                        f"{clock[0] / N:.3g}, after {waited:.0f} s, "
                         "and may never; `predict` (theory.consensus_time) says how long it takes, "
                         "and --max-time (max_time=) sets how long to go on"
                     )
@@ -82,7 +83,7 @@ class Block:
                     every = np.arange(1, len(how.codes) + 1)[:, None].repeat(len(rows), axis=1)
                     moments = clock[rows] + how.clock(every)
                     passed = wanted.searchsorted(moments[-1])
-                    for column in np.flatnonzero(passed > filled[rows]):
+                    for column in np.flatnonzero(passed > filled[rows]).tolist():
                         run = rows[column]
                         due = slice(filled[run], passed[column])
                         marks = moments[:, column].searchsorted(wanted[due], "right")

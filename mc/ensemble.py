@@ -5,6 +5,7 @@ import secrets
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -79,10 +80,12 @@ def consensus_times(
             "left out, so the mean is too low; raise the time limit",
             stacklevel=2,
         )
-    if share := result.wins["other"]:
+    # Where opinions have sides, agreement on a moderate one is short of consensus too.
+    moderate = [] if table.sides is None else sorted(table.states)[1:-1]
+    if share := sum(result.wins[str(ending)] for ending in ["other", *moderate]):
         warnings.warn(
-            f"{100 * share:.3g}% of the runs froze short of consensus, with agents in several states "
-            "that cannot change each other (as when p or q is 0); they count under 'other'",
+            f"{100 * share:.3g}% of the runs froze short of consensus, where no agent can change "
+            "another (as when p or q is 0); they count under 'other', unless all agents agree",
             stacklevel=2,
         )
     return result
@@ -124,7 +127,7 @@ def trajectories(
     return Trajectories(t[order], counts[:, order], table.states, N, method, seed)
 
 
-def resolve_seed(rng: Seed) -> int:
+def resolve_seed(rng: Seed | Fraction) -> int:
     """The seed given, or a new one, small enough to survive JSON and spreadsheets."""
     if isinstance(rng, np.random.Generator):
         return int(rng.integers(2**48))

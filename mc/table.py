@@ -58,7 +58,7 @@ class Table:
         """Masks of the negative and positive states, if a side that has won stays the winner."""
         if not all(isinstance(state, int) and state for state in self.states):
             return None
-        sides = np.array([np.less(self.states, 0), np.greater(self.states, 0)])  # type: ignore[arg-type]
+        sides = np.array([np.less(self.states, 0), np.greater(self.states, 0)])
         inside = sides[:, self.moves[:-1]]
         leaks = inside[..., :2].all(axis=2) & ~inside[..., 2:].all(axis=2)
         return None if leaks.any() or not sides.any(axis=1).all() else sides
@@ -73,7 +73,7 @@ class Table:
         if self.sides is None:
             return np.zeros(len(counts), np.intp)
         negative, positive = (counts[:, side].any(axis=1) for side in self.sides)
-        return ~positive + 2 * ~negative
+        return np.where(positive, 2 * ~negative, 1)
 
     def in_play(self, counts: np.ndarray) -> np.ndarray:
         """For each run, a mask of the states that can still occur."""

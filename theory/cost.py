@@ -37,7 +37,8 @@ def require_feasible(
     seconds = _seconds(rule, population.N, min(tau, max_time or math.inf), runs, method)
     if seconds > limits.SIMULATION_SECONDS and max_time is None:
         raise InputError(
-            f"τ is about {mpmath.nstr(mpmath.mpf(tau), 2)}, so simulating would take about {duration(seconds)}; "
+            f"τ is about {mpmath.nstr(mpmath.mpf(tau), 2)}, so simulating "
+            f"would take about {duration(seconds)}; "
             "use `predict`, or set --max-time"
         )
     return seconds

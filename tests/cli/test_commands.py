@@ -66,7 +66,8 @@ def test_fixed_points_as_json(cli):
 def test_the_command_gives_the_librarys_numbers(cli):
     Path("s.csv").write_text("q1;q2\n1;4\n4;4\n2;3\n")
     done = cli(
-        "simulate --M 2 --r 1 --start s.csv --column q1 --scale 1..4 --N 30 --runs 50 --seed 1 --json"
+        "simulate --M 2 --r 1 --start s.csv --column q1 --scale "
+        "1..4 --N 30 --runs 50 --seed 1 --json"
     )
     assert (
         done.json["tau"]

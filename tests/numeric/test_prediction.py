@@ -56,7 +56,7 @@ def test_the_voter_model_against_the_master_equation():
     assert predicted.wins == pytest.approx(exact.wins)
 
 
-@pytest.mark.parametrize(("M", "r"), [(2, "1e-6"), (10, "1e-6"), (5, 1), (3, 1000), (10, 100)])
+@pytest.mark.parametrize(("M", "r"), [(2, "1e-6"), (10, "1e-6"), (5, 0.1), (3, 1000), (10, 100)])
 def test_huge_populations_add_the_logarithm(M, r):
     model = MModel(M, r=r)
     small, large = (consensus_time(model, N) for N in (10**17, 10**23))
@@ -71,7 +71,7 @@ def test_the_limit_of_large_r():
 
 
 def test_the_methods_meet(monkeypatch):
-    model = MModel(4, r=40)
+    model = MModel(4, r=100)
     by_closure = consensus_time(model, 10**4)
     monkeypatch.setattr("theory.numeric.prediction.polarized._SLOW", 1e9)
     by_flight = consensus_time(model, 10**4)

@@ -23,6 +23,10 @@ def other_p(factor):
     )
 
 
+def slower(right):
+    return lambda m, *a, **k: right(m.with_values(p=m.p * 0.85, q=m.q * 0.85), *a, **k)
+
+
 def changed(change):
     return lambda right: lambda *a, **k: change(right(*a, **k))
 
@@ -52,7 +56,7 @@ CASES = [
         times,
         "check_prediction",
         "consensus_time",
-        other_p(1.15),
+        slower,
         ["predicted mean of τ", "predicted distribution of τ"],
     ),
     (
@@ -62,7 +66,7 @@ CASES = [
         biased,
         ["predicted spread of τ", "predicted odds"],
     ),
-    (times, "check_exact", "exact_time", other_p(1.3), ["exact mean of τ", "exact spread of τ"]),
+    (times, "check_exact", "exact_time", slower, ["exact mean of τ", "exact spread of τ"]),
     (
         times,
         "check_exact",
@@ -124,8 +128,8 @@ CASES = [
     (
         claims,
         "check_large_r",
-        "check_large_r",
-        lambda right: partial(right, power=lambda M: M - 0.5),
+        "constant_current_closure",
+        changed(lambda closure: replace(closure, rate=closure.rate**1.02)),
         ["claim: the plateau lasts ~ r^M"],
     ),
     (

@@ -14,7 +14,8 @@ from theory.cli.options import expanded
 
 app = typer.Typer(
     help="Derive, solve, simulate and check the M-model of opinion formation, or a pair rule of your own. "
-    "Numbers may be typed as 0.25, 1/3, 1e9, 10^9 or 1_000. Start with `persuasion reproduce --quick`.",
+    "Numbers may be typed as 0.25, 1/3, 1e9, 10^9 or 1_000. "
+    "Start with `persuasion reproduce --quick`.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -40,7 +41,7 @@ def run(arguments: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_: console.note(f"warning: {message}")  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_: console.note(f"warning: {message}")
             status = app(
                 list(arguments) or ["--help"], prog_name="persuasion", standalone_mode=False
             )
@@ -67,7 +68,8 @@ def _explain(error: Exception) -> int:
         message, status = "out of memory; make the problem smaller", 1
     elif isinstance(error, OSError):
         message, status = (
-            f"{error.strerror or error}: {error.filename or 'the output'}; mend that and run the command again",
+            f"{error.strerror or error}: "
+            f"{error.filename or 'the output'}; mend that and run the command again",
             1,
         )
     else:

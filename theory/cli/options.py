@@ -118,7 +118,9 @@ class ModelOptions:
         Option(
             "--rule",
             metavar="FILE",
-            help="Another pair rule: a TOML file, voter, approximate-majority or distant-repulsion.",
+            help=(
+                "Another pair rule: a TOML file, voter, approximate-majority or distant-repulsion."
+            ),
         ),
     ] = None
     settings: Annotated[
@@ -153,7 +155,8 @@ class ModelOptions:
             return theory.MModel(number("M", self.strongest), **given)
         if given or self.strongest is not None:
             raise theory.InputError(
-                "--rule replaces --M, --r, --p, --q and --rejection; set its parameters with --set NAME=VALUE"
+                "--rule replaces --M, --r, --p, --q and --rejection; set "
+                "its parameters with --set NAME=VALUE"
             )
         pairs = [setting.rpartition("=") for setting in self.settings or ()]
         if not all(name for name, _, _ in pairs):
@@ -174,7 +177,10 @@ class StartOptions:
         Option(
             "--start",
             metavar="START",
-            help="uniform, equal, counts or densities in state order such as 5,0,2,3, or a survey as a CSV file.",
+            help=(
+                "uniform, equal, counts or densities in state order such as "
+                "5,0,2,3, or a survey as a CSV file."
+            ),
         ),
     ] = "uniform"
     column: Annotated[
@@ -186,7 +192,10 @@ class StartOptions:
         Option(
             "--scale",
             metavar="ANSWERS",
-            help="The survey's answers in state order: 1..6, or labels between commas. An extra one in the middle is neutral.",
+            help=(
+                "The survey's answers in state order: 1..6, or labels between "
+                "commas. An extra one in the middle is neutral."
+            ),
         ),
     ] = None
     neutral: Annotated[
@@ -204,7 +213,8 @@ class StartOptions:
         if start is None:
             if not Path(self.start).suffix and not Path(self.start).exists():
                 raise theory.InputError(
-                    f"unknown start {self.start!r}; use uniform, equal, counts such as 5,0,2,3, or a CSV file"
+                    f"unknown start {self.start!r}; use uniform, equal, "
+                    "counts such as 5,0,2,3, or a CSV file"
                 )
             start = theory.read_survey(
                 self.start,
@@ -246,7 +256,9 @@ class RandomOptions:
         Option(
             "--seed",
             metavar="S",
-            help="Fixes the numbers, whatever --workers is. If left out, one is drawn and reported.",
+            help=(
+                "Fixes the numbers, whatever --workers is. If left out, one is drawn and reported."
+            ),
         ),
     ] = None
     workers: Annotated[

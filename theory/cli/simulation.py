@@ -53,7 +53,7 @@ def simulate(
         if max_time is None
         else float(time_array([number("--max-time", max_time)], "--max-time")[0])
     )
-    options = start.population(rule, model.encoding) | {
+    options: dict[str, Any] = start.population(rule, model.encoding) | {
         "method": one_of("method", method, *mc.ensemble.METHODS),
         "max_time": limit,
     }
@@ -143,7 +143,10 @@ def trajectory(
         Option(
             "--tilt",
             metavar="EPS",
-            help="For ode: add this to each positive density and take it from each negative one; 'paper' is N^(-1/2).",
+            help=(
+                "For ode: add this to each positive density and take it from "
+                "each negative one; 'paper' is N^(-1/2)."
+            ),
         ),
     ] = None,
     runs: Annotated[

@@ -122,7 +122,8 @@ def predict(
     if fastest:
         if not isinstance(rule, theory.MModel) or (model.r, model.p, model.q) != (None, None, None):
             raise theory.InputError(
-                "--fastest finds r for the M-model; give --M, and leave out --r, --p, --q and --rule"
+                "--fastest finds r for the M-model; give --M, and "
+                "leave out --r, --p, --q and --rule"
             )
         best = theory.fastest_consensus(rule.M, rejection=rule.rejection, **population)
         result, found = best.prediction, {"r": best.r}

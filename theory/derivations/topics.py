@@ -61,7 +61,8 @@ _RANGES = {
 
 def _document(title: str, rule: PairRule, parts: Parts) -> Derivation:
     numbers = [
-        f"{symbol} = {sp.sstr(value) if value.is_number and max(abs(value.p), value.q) < 10**60 else value.evalf(17)}"
+        f"{symbol} = "
+        f"{sp.sstr(value) if value.is_number and max(abs(value.p), value.q) < 10**60 else value.evalf(17)}"
         for symbol, value in rule.given.items()
         if value != symbol
     ]
@@ -106,11 +107,13 @@ def _rates(rule: PairRule) -> Parts:
     ] * bool(totals)
     steps += [
         Step(
-            "In one unit of time an agent is picked twice, on average, and meets a partner drawn from the densities. It changes state at these rates.",
+            "In one unit of time an agent is picked twice, on average, and meets a partner "
+            "drawn from the densities. It changes state at these rates.",
             equations(hops),
         ),
         Step(
-            "For a large population, each density gains the hops into its state and loses those out of it.",
+            "For a large population, each density gains the hops into "
+            "its state and loses those out of it.",
             drift,
         ),
         Step("The Jacobian has these non-zero entries.", _entries(rule, jacobian, "J")),
@@ -127,8 +130,10 @@ def _rates(rule: PairRule) -> Parts:
 def _noise(rule: PairRule) -> Parts:
     matrix = noise_matrix(rule)
     remark = (
-        "Each reaction adds its rate times the outer product of its jump to the noise matrix $D$. The densities gain "
-        "covariance at the rate $D/N$, less the outer product of the drift over $N$, since the number of steps is fixed. "
+        "Each reaction adds its rate times the outer product of its jump "
+        "to the noise matrix $D$. The densities gain "
+        "covariance at the rate $D/N$, less the outer product of the drift "
+        "over $N$, since the number of steps is fixed. "
         "$D$ is symmetric, with these non-zero entries."
     )
     summary = "The noise matrix. x holds the densities in state order."
@@ -145,19 +150,23 @@ def _fixed_points(rule: PairRule, points: FixedPoints) -> Parts:
         )
         steps += [
             Step(
-                "At rest, no net current flows between neighbouring opinions. So each side is geometric, with these ratios.",
+                "At rest, no net current flows between neighbouring opinions. So "
+                "each side is geometric, with these ratios.",
                 equations(ratios),
             ),
             Step(
-                r"No current between $-1$ and $1$ requires the same sum $1 + α + … + α^(M-1)|1 + \alpha + \dots + \alpha^{M-1}$ on both sides. "
-                "That sum increases, so the ratios are equal. The mixed state is polarized if their value is above 1, and centralized if it is below.",
+                r"No current between $-1$ and $1$ requires the same sum $1 + α + … + "
+                r"α^(M-1)|1 + \alpha + \dots + \alpha^{M-1}$ on both sides. "
+                "That sum increases, so the ratios are equal. The mixed state is polarized if "
+                "their value is above 1, and centralized if it is below.",
                 equations([(Named("α", r"\alpha"), stationary.mixed_ratio(rule))]),
             ),
         ]
     if not points.complete:
         steps.append(
             Step(
-                "No closed form was found in time. These points come from a numerical search, so the list may be incomplete."
+                "No closed form was found in time. These points come from a "
+                "numerical search, so the list may be incomplete."
             )
         )
     if points.conserved:
@@ -213,11 +222,13 @@ def _laplace(rule: PairRule) -> Parts:
     scaled = equations([(laplace.scaled_time, stage.time_scale * t)])
     steps = [
         Step(
-            "Once every agent is positive, only persuasion acts. In a scaled time the equations are linear.",
+            "Once every agent is positive, only persuasion acts. In a "
+            "scaled time the equations are linear.",
             Equations(*scaled, *stage.system),
         ),
         Step(
-            r"Take the Laplace transform, $X(s) = ∫ exp(-s t′) x dt′|\hat x(s) = \int_0^\infty e^{-st'} x\,dt'$.",
+            r"Take the Laplace transform, $X(s) = ∫ exp(-s t′) x dt′|\hat "
+            r"x(s) = \int_0^\infty e^{-st'} x\,dt'$.",
             stage.transformed,
         ),
         Step("Each equation involves only the one before, so they solve in order.", stage.in_s),
@@ -261,17 +272,22 @@ def _closure(rule: PairRule) -> Parts:
     paper, current = closure.paper_closure(model), closure.constant_current_closure(model)
     steps = [
         Step(
-            r"The magnetization $m = σ₊ - σ₋|m = \sigma_+ - \sigma_-$ obeys an exact equation, which is not closed.",
+            r"The magnetization $m = σ₊ - σ₋|m = \sigma_+ - \sigma_-$ obeys "
+            r"an exact equation, which is not closed.",
             Equations(closure.magnetization_equation(model)),
         ),
         Step(
-            r"The paper's closure, an approximation: each side keeps the shape that it had at $m = m₀ > 0|m = m_0 > 0$. "
-            r"It gives the scaling $r^M$, but a time far too long, because $m$ grows linearly in it and not exponentially.",
+            r"The paper's closure, an approximation: each side keeps the shape "
+            r"that it had at $m = m₀ > 0|m = m_0 > 0$. "
+            r"It gives the scaling $r^M$, but a time far too long, because $m$ "
+            r"grows linearly in it and not exponentially.",
             paper.equations,
         ),
         Step(
-            r"The constant-current closure, an approximation for $r > 1$: one current $J$ flows through every bond, and the sides hold "
-            r"$σ± = (1 ± m)/2|\sigma_\pm = (1 \pm m)/2$. Its slope at $m = 0$ estimates the growth rate.",
+            r"The constant-current closure, an approximation for $r > 1$: one current "
+            r"$J$ flows through every bond, and the sides hold "
+            r"$σ± = (1 ± m)/2|\sigma_\pm = (1 \pm m)/2$. Its slope at "
+            r"$m = 0$ estimates the growth rate.",
             current.equations,
         ),
     ]

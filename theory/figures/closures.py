@@ -63,8 +63,10 @@ def draw(results: list[np.ndarray]) -> list[Plate]:
             axes.set(yscale=scale, title=title, xlabel="time $t$", ylabel="magnetization $m$")
         figure.axes[0].legend(loc="upper left")
     caption = (
-        "Both closures, started from the magnetization of one leaping run with M = 5, r = 3 and N = 10⁹. "
-        "The bias grows exponentially; in the paper's closure it grows linearly. At this modest r the constant-current closure runs up to 4% early."
+        "Both closures, started from the magnetization of one "
+        "leaping run with M = 5, r = 3 and N = 10⁹. "
+        "The bias grows exponentially; in the paper's closure it grows linearly. At this "
+        "modest r the constant-current closure runs up to 4% early."
     )
     return [
         Plate(

@@ -108,7 +108,9 @@ def draw(points: list[tuple[float, ...]]) -> list[Plate]:
             labelspacing=0.2,
         )
     caption = (
-        "The mean consensus time from a uniform start, with standard errors and q = 1 − p. Solid lines are the prediction. "
-        "Inset: dividing by f collapses the curves at small r, a little above the paper's (1 + r)/2r; at large r they approach r^M, slowly."
+        "The mean consensus time from a uniform start, with standard errors "
+        "and q = 1 − p. Solid lines are the prediction. "
+        "Inset: dividing by f collapses the curves at small r, a little above the "
+        "paper's (1 + r)/2r; at large r they approach r^M, slowly."
     )
     return [Plate("fig4_consensus_time", caption, figure, [_COLUMNS, *points])]

@@ -91,7 +91,8 @@ def _evolution(runs: list[_Run]) -> Plate:
                 ]
             axes.set(yscale="log", ylim=(1e-5, 1.6), xlim=(0, run.t[-1]), xlabel="time $t$")
             axes.set_title(
-                f"({letter}) $r = {run.model.r}$: {'polarized' if run.model.r > 1 else 'centralized'}, then consensus"
+                f"({letter}) $r = {run.model.r}$: "
+                f"{'polarized' if run.model.r > 1 else 'centralized'}, then consensus"
             )
         figure.axes[0].set_ylabel("density $x_k$")
         handles = [
@@ -105,8 +106,10 @@ def _evolution(runs: list[_Run]) -> Plate:
         figure.legend(handles=handles, loc="outside lower center", ncols=7, columnspacing=1.2)
     tilts = " and ".join(f"{run.tilt:.1e}" for run in runs)
     caption = (
-        "Densities for M = 5 and N = 10⁹. Circles are one Monte Carlo run by leaping, an approximate method; lines are the rate equations. "
-        f"When a run leaves the plateau is a matter of chance, so the equations' initial tilt is set to match it: ε = {tilts}."
+        "Densities for M = 5 and N = 10⁹. Circles are one Monte Carlo run by leaping, "
+        "an approximate method; lines are the rate equations. "
+        "When a run leaves the plateau is a matter of chance, so the "
+        f"equations' initial tilt is set to match it: ε = {tilts}."
     )
     return Plate("fig2_densities", caption, figure, rows)
 
@@ -148,7 +151,9 @@ def _plateaus(runs: list[_Run]) -> Plate:
         panels[1, 0].set_ylabel("deviation (%)")
         figure.legend(handles=[dots, line, dashes], loc="outside lower center", ncols=3)
     caption = (
-        "The plateaus of the runs above, against the mixed state. Error bars are one standard deviation between runs, from the "
-        "linear-noise covariance; they move together, since the unstable mode causes them. At r = 1/3 and t = 20 the densities have not quite arrived."
+        "The plateaus of the runs above, against the mixed state. Error bars "
+        "are one standard deviation between runs, from the "
+        "linear-noise covariance; they move together, since the unstable mode causes them. "
+        "At r = 1/3 and t = 20 the densities have not quite arrived."
     )
     return Plate("fig3_plateaus", caption, figure, rows)

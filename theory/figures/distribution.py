@@ -24,7 +24,7 @@ def jobs(seed: int, effort: float) -> list[Callable[[], Any]]:
 def _histogram(r: float, runs: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     model = MModel(5, r=r)
     predicted = consensus_time(model, 1000)
-    edges = np.linspace(*predicted.quantile([1e-4, 0.998]), 36)
+    edges = np.linspace(predicted.quantile(1e-4), predicted.quantile(0.998), 36)
     counts, _ = np.histogram(mc.consensus_times(model, 1000, runs=runs, rng=seed).times, edges)
     return edges, counts / runs / np.diff(edges), np.diff(predicted.cdf(edges)) / np.diff(edges)
 
@@ -43,5 +43,8 @@ def draw(results: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> list[Plate
             ]
         figure.axes[0].set_ylabel("probability density")
         figure.axes[-1].legend()
-    caption = "The distribution of the consensus time for M = 5 and N = 1000, simulated exactly and predicted with no fitted number."
+    caption = (
+        "The distribution of the consensus time for M = 5 and N = 1000, "
+        "simulated exactly and predicted with no fitted number."
+    )
     return [Plate("fig6_distribution", caption, figure, rows)]

@@ -46,7 +46,8 @@ def draw(results: list[Any]) -> list[Plate]:
             axes.set_title(f"({letter}) {name}: {who}, probability ${probability}$")
             axes.spines["left"].set_visible(False)
     caption = (
-        "The two processes, drawn for M = 4. Open circles are opinions before a meeting, and filled ones after it. "
+        "The two processes, drawn for M = 4. Open circles are opinions "
+        "before a meeting, and filled ones after it. "
         "When −1 meets 1, one of the two changes sides."
     )
     return [Plate("fig1_processes", caption, figure, rows)]

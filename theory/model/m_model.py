@@ -69,7 +69,7 @@ class MModel(PairRule):
     _how_to_set = "give r, or both p and q"
 
     def __init__(
-        self, M: int, *, r: Any = None, p: Any = None, q: Any = None, rejection: Any = 0
+        self, M: Any, *, r: Any = None, p: Any = None, q: Any = None, rejection: Any = 0
     ) -> None:
         self.M = whole("M", read_number("M", M), 1, limits.M)
         if r is not None:

@@ -97,7 +97,7 @@ class PairRule:
         """
         states = _checked_states(states)
         transitions = []
-        for pair in product(states, repeat=2):
+        for pair in product(states, states):
             outcomes = meet(*pair) or {}
             if not isinstance(outcomes, Mapping):
                 raise InputError(f"meet{pair} must return {{new pair: probability}} or None")

@@ -103,7 +103,8 @@ _TRANSITION_KEYS = {
 def _rule(document: dict[str, Any], default_name: str) -> PairRule:
     if document.get("format", FORMAT) != FORMAT:
         raise InputError(
-            f"format {quoted(document['format'])} is not known here; use format {FORMAT}, or upgrade"
+            f"format {quoted(document['format'])} is not known here; "
+            f"use format {FORMAT}, or upgrade"
         )
     fields = _fields(document, _RULE_KEYS, ("states", "transition"))
     transitions = []

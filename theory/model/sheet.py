@@ -87,7 +87,8 @@ def read_amounts(cells: dict[int, str], delimiter: str) -> dict[int, Fraction]:
             r"\d", cell
         ):
             raise InputError(
-                f"line {line}: {quoted(cells[line])} is not a count or a share; give a number, 0 or more"
+                f"line {line}: {quoted(cells[line])} is not a count or a "
+                "share; give a number, 0 or more"
             )
         amounts[line] = read_number(f"line {line}", cell.replace(decimal, "."))
     return amounts

@@ -131,7 +131,8 @@ def _tally(
     if heading.cells and width > len(heading.cells) and delimiter == ",":
         line = next(row.line for row in body if len(row.cells) == width)
         raise InputError(
-            f"line {line} has more cells than the header; put quotes around numbers or answers that hold a comma"
+            f"line {line} has more cells than the header; put quotes "
+            "around numbers or answers that hold a comma"
         )
     filled = [k for k in range(width) if any(row.cell(k) for row in body)]
     opinions, amounts = _columns(heading, body, filled, answers, column)
@@ -159,13 +160,15 @@ def _tally(
             )
         if amounts is not None and place in tally and place != _NEUTRAL:
             raise InputError(
-                f"line {row.line}: the opinion {quoted(row.cell(opinions))} is listed twice; add its rows up, or choose a column of answers with --column"
+                f"line {row.line}: the opinion {quoted(row.cell(opinions))} is listed twice; add "
+                "its rows up, or choose a column of answers with --column"
             )
         tally[place] += weights.get(row.line, 1)
     held = sum(tally.values())
     if total is not None and abs(total - held) > total / 50:
         raise InputError(
-            f"line {stated_total}: the rows add up to {float(held):g}, not {float(total):g}; correct the table"
+            f"line {stated_total}: the rows add up to {float(held):g}, "
+            f"not {float(total):g}; correct the table"
         )
     are_shares = amounts is not None and (
         _kind(heading.cell(amounts)) == "shares"
@@ -199,7 +202,8 @@ def _heading_and_body(
     )
     if first is None:
         raise InputError(
-            f"it holds none of the opinions {quoted(', '.join(answers.listed))}; map its answers to them with --scale"
+            "it holds none of the opinions "
+            f"{quoted(', '.join(answers.listed))}; map its answers to them with --scale"
         )
     above = [index for index in range(first) if rows[index].cells]
     # An unknown or neutral answer in the first row must not pass for the header.
@@ -219,7 +223,8 @@ def _heading_and_body(
         and len(rows[top].cells) == len(rows[top - 1].cells)
     ):
         warnings.warn(
-            f"line {rows[top].line}, {quoted(rows[top].cells[0])}, was taken as the header and not as an answer",
+            f"line {rows[top].line}, {quoted(rows[top].cells[0])}, was "
+            "taken as the header and not as an answer",
             stacklevel=4,
         )
     return rows[top], rows[top + 1 :]
@@ -244,7 +249,8 @@ def _columns(
             matches = [int(column) - 1]
         if len(matches) != 1:
             raise InputError(
-                f"{len(matches) or 'no'} columns are called {quoted(column)}; choose one of {quoted(heading.cells)}, or give its number"
+                f"{len(matches) or 'no'} columns are called {quoted(column)}; choose "
+                f"one of {quoted(heading.cells)}, or give its number"
             )
         if matches[0] in kinds and len(labels) == 1:
             return labels[0], matches[0]
@@ -266,7 +272,8 @@ def _columns(
     ):
         return named[0], None
     raise InputError(
-        f"it has several columns ({quoted(heading.cells or len(filled))}); choose one with --column, "
+        "it has several columns "
+        f"({quoted(heading.cells or len(filled))}); choose one with --column, "
         "or head a table of amounts 'opinion,count'"
     )
 
@@ -280,8 +287,10 @@ def _without_neutral(
     found = f"{float(undecided):g} of {float(sum(tally.values())):g} answers are neutral or blank"
     if neutral == "refuse":
         raise InputError(
-            f"{found} (in a single column, an empty row is one), and the model has no neutral state; "
-            "use --neutral drop to leave them out, or --neutral split to share them between -1 and 1"
+            f"{found} (in a single column, an empty row is one), and "
+            "the model has no neutral state; "
+            "use --neutral drop to leave them out, or --neutral "
+            "split to share them between -1 and 1"
         )
     if neutral == "split":
         if not {-1, 1} <= set(states):

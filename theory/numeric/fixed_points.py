@@ -114,7 +114,8 @@ def fixed_points(rule: PairRule, *, seconds: float = 6) -> FixedPoints:
         points = list(_without_edges(rule, list(filter(None, (_describe(rule, x) for x in forms)))))
     elif rule.unset:
         raise InputError(
-            f"sympy found no closed form in time; give values for {', '.join(rule.unset)}, so that the fixed points can be searched for"
+            "sympy found no closed form in time; give values for "
+            f"{', '.join(rule.unset)}, so that the fixed points can be searched for"
         )
     else:
         points = numerical_points(rule)
@@ -184,7 +185,7 @@ def _members(x: list[sp.Expr], free: list[sp.Symbol]) -> Iterator[Point]:
     """Members of a family that lie in the simplex and leave no further state empty."""
     rng = np.random.default_rng(0)
     for attempt in range(300 if free else 1):
-        shares = rng.dirichlet(np.full(len(free) + 1, 0.7)) if attempt else []
+        shares = rng.dirichlet(np.full(len(free) + 1, 0.7)).tolist() if attempt else []
         trial = [sp.Rational(int(share * 10**4), 10**4) for share in shares]
         at = dict(zip(free, trial or [sp.Rational(1, len(free) + 1)] * len(free), strict=False))
         member = tuple(sp.S(density.xreplace(at)) for density in x)

@@ -32,7 +32,7 @@ class Trajectory:
     states: tuple[State, ...]
     #: When the smaller side fell to 1/N. None without N, or if that did not happen in time.
     tau1: float | None = None
-    #: When all states but one together fell to 1/N.
+    #: When the densities outside a lasting consensus together fell to 1/N.
     tau: float | None = None
 
     @property
@@ -84,7 +84,10 @@ def trajectory(
             "the start's asymmetry is too small for double precision; make it 0, or 1e-13 or more"
         )
 
-    measures = {"tau": lambda x: ode.outside(x, int(x.argmax()))}
+    final = [k for k, corner in enumerate(np.eye(field.size)) if not field.drift(corner).any()]
+    measures: dict[str, Any] = (
+        {"tau": lambda x: ode.outside(x, max(final, key=x.item))} if final else {}
+    )
     if rule.law.sides:
         measures["tau1"] = lambda x: field.sides.dot(x).min()
     measures = measures if N else {}

@@ -20,7 +20,8 @@ def dask_executor(address: str) -> Iterator[Executor]:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError, TypeError):
         raise InputError(
-            f"no Dask scheduler answers at {address}; start one with `dask scheduler`, and give its address"
+            f"no Dask scheduler answers at {address}; start one with "
+            "`dask scheduler`, and give its address"
         ) from None
     with client:
         yield client.get_executor(pure=False)

@@ -66,13 +66,15 @@ def run_sweep(
         MModel(size, r=ratio, rejection=rejection).require_numbers()
     for size, agents in product(*axes[:2]):
         resolve_start(start, agents, 2 * int(size), limits.SIMULATED_AGENTS)
-    grid = {tuple(map(_exact_text, point)): point for point in product(*axes)}
+    grid: dict[tuple[str, ...], Any] = {
+        tuple(map(_exact_text, point)): point for point in product(*axes)
+    }
 
     with store.exclusive(path):
         rows = store.read_rows(path)
         seed = resolve_seed(
             read_number("the file's seed", rows[0]["seed"]) if rows and rng is None else rng
-        )  # type: ignore[arg-type]
+        )
         described = (
             start
             if isinstance(start, str)
@@ -90,8 +92,7 @@ def run_sweep(
         store.require_settings(path, rows, settings)
         saved = {tuple(row[name] for name in store.POINT): row for row in rows}
         missing = [key for key in grid if key not in saved]
-        if missing:
-            store.write_rows(path, list(saved.values()))  # drops a row that was cut short
+        store.write_rows(path, list(saved.values()))  # drops a row that was cut short
         options = {"start": start, "runs": runs, "method": method, "max_time": max_time}
         jobs = [
             partial(_point, *grid[key], rejection, _seed_of(seed, key), options) for key in missing
@@ -112,8 +113,7 @@ def run_sweep(
                 store.append_row(path, saved[key])
                 report(done, len(grid))
         ordered = [saved[key] for key in saved if key not in grid] + [saved[key] for key in grid]
-        if ordered != store.read_rows(path):
-            store.write_rows(path, ordered)
+        store.write_rows(path, ordered)
     return [{name: _value(cell) for name, cell in saved[key].items()} for key in grid]
 
 

@@ -49,18 +49,21 @@ def read_rows(path: Path) -> list[Row]:
         at = header.index("format_version")
         if versions := {row[at] for row in rows if len(row) > at} - {FORMAT, ""}:
             raise InputError(
-                f"{path} has format version {min(versions)[:20]}, and this release reads {FORMAT}; upgrade, or choose another --out"
+                f"{path} has format version {min(versions)[:20]}, and this release "
+                f"reads {FORMAT}; upgrade, or choose another --out"
             )
     if tuple(header) != COLUMNS:
         raise InputError(
-            f"{path} is not a sweep file as this command writes it (a spreadsheet may have saved it anew); {_KEPT}"
+            f"{path} is not a sweep file as this command writes it (a "
+            f"spreadsheet may have saved it anew); {_KEPT}"
         )
     whole = [len(row) == len(COLUMNS) and row[-1] == FORMAT for row in rows]
     if rows and not whole[-1] and not text.endswith("\n"):
         rows, whole = rows[:-1], whole[:-1]
     if not all(whole):
         raise InputError(
-            f"row {whole.index(False) + 1} of {path} is damaged; delete that row to have it computed again"
+            f"row {whole.index(False) + 1} of {path} is damaged; delete "
+            "that row to have it computed again"
         )
     return [dict(zip(COLUMNS, row, strict=True)) for row in rows]
 
@@ -70,7 +73,8 @@ def require_settings(path: Path, rows: list[Row], settings: Row) -> None:
         for name, value in settings.items():
             if row[name] != value:
                 raise InputError(
-                    f"{path} holds results for {name} = {row[name] or 'none'}, not {value or 'none'}; {_KEPT}"
+                    f"{path} holds results for {name} = "
+                    f"{row[name] or 'none'}, not {value or 'none'}; {_KEPT}"
                 )
 
 

@@ -154,7 +154,8 @@ def one_way_currents(law: Law) -> tuple[tuple[sp.Expr, sp.Expr], dict[sp.Symbol,
     """
     x, M = density_symbols(law), len(law.states) // 2
     leak, mass = sp.Dummy(), (sp.Dummy(), sp.Dummy())
-    names, conditions = {}, [ladder.net_currents(law)[M - 1] - J]
+    names: dict[sp.Symbol, sp.Expr] = {}
+    conditions = [ladder.net_currents(law)[M - 1] - J]
     for index, (side, sign) in enumerate(zip(ladder.sides(law), (-1, 1), strict=True)):
         held = sp.Add(*ladder.profile(M, ladder.ALPHA[index], leak))
         names |= {G[index]: held.xreplace({leak: 0}), H[index]: -held.diff(leak)}
@@ -174,7 +175,8 @@ def constant_current_closure(model: MModel) -> ConstantCurrentClosure:
 
     # The chain rule through α±, G± and H± keeps the slope short, whatever M.
     centre = {a: ratio.xreplace({m: 0}) for a, ratio in at_m.items()}
-    linear, at_centre = dict(SIDES_AT_M), {}
+    linear = dict(SIDES_AT_M)
+    at_centre: dict[sp.Symbol, sp.Expr] = {}
     for name, polynomial in sums.items():
         alpha, value = ladder.ALPHA[name in (G[1], H[1])], (G if name in G else H)[1]
         turn = sp.factor(at_m[alpha].diff(m).xreplace({m: 0}))

@@ -72,7 +72,7 @@ def _inside(generic: Point, x: tuple[sp.Symbol, ...], rates: list[sp.Expr]) -> l
     basis = sp.groebner(
         [*sorted(conditions, key=str), occupied], guard, *free, order="lex", field=True
     )
-    remaining = [polynomial for polynomial in basis.exprs if not polynomial.has(guard)]
+    remaining = [sp.numer(sp.together(p)) for p in basis.exprs if not p.has(guard)]
     if remaining == [1]:
         return []
     if any(

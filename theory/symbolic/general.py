@@ -23,7 +23,7 @@ _x1 = 1 / (2 * sp.Sum((P / Q) ** n, (n, 0, M - 1)))
 _x_k = sp.exp(-2 * P * t) * sp.Sum((2 * P * t) ** n * x0[k - n] / sp.factorial(n), (n, 0, k - 1))
 _hat_k = sp.Sum(x0[k - n] / (_s + 1) ** (n + 1), (n, 0, k - 1))
 
-_FORMS = {
+_FORMS: dict[str, dict[sp.Expr, sp.Expr]] = {
     "rates": {
         Named("dx[1]/dt", r"\dot{x}_{1}"): _plus * 2 * (Q * x[-1] - P * x[1])
         + 2 * Q * _minus * (x[2] - x[1]),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import sympy as sp
 
@@ -41,9 +42,7 @@ def sides(law: Law) -> tuple[Side, Side]:
     x, currents, M = density_symbols(law), net_currents(law), len(law.states) // 2
 
     def side(positions: range, sign: int) -> Side:
-        outflows = [
-            sign * currents[min(bond)] for bond in zip(positions, positions[1:], strict=False)
-        ]
+        outflows = [sign * currents[min(bond)] for bond in pairwise(positions)]
         # Unpacking a set of one checks that the rates are the same on every bond of the side.
         ((outward, inward),) = {
             (outflow.diff(x[inner]), -outflow.diff(x[inner + sign]))
@@ -70,7 +69,8 @@ def profile(M: int, alpha: sp.Expr, leak: sp.Expr = sp.S.Zero) -> list[sp.Expr]:
 
 def balanced_densities(law: Law, alphas: tuple[sp.Expr, ...] = ALPHA) -> dict[sp.Symbol, sp.Expr]:
     """Each density when no current flows within a side and the sides hold σ±."""
-    x, result = density_symbols(law), {}
+    x = density_symbols(law)
+    result: dict[sp.Symbol, sp.Expr] = {}
     for side, alpha, sigma in zip(sides(law), alphas, SIGMA, strict=True):
         shape = profile(len(side.positions), alpha)
         scale = sigma / sp.Add(*shape)

@@ -14,7 +14,7 @@ def noise_matrix(rule: PairRule) -> sp.ImmutableMatrix:
 
     >>> from theory import MModel
     >>> noise_matrix(MModel(M=1))[0, 0]
-    2*x[-1]*x[1]*q
+    2*q*x[-1]*x[1]
     """
     x, terms = density_symbols(rule.law), defaultdict(list)
     for reaction in rule.law.reactions:

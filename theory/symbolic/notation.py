@@ -47,7 +47,7 @@ t = Named("t", nonnegative=True)
 N = Named("N", positive=True)
 m = Named("m", real=True)
 SIGMA = (Named("σ₋", r"\sigma_{-}", nonnegative=True), Named("σ₊", r"\sigma_{+}", nonnegative=True))
-SIDES_AT_M = {SIGMA[0]: (1 - m) / 2, SIGMA[1]: (1 + m) / 2}
+SIDES_AT_M: dict[sp.Symbol, sp.Expr] = {SIGMA[0]: (1 - m) / 2, SIGMA[1]: (1 + m) / 2}
 
 
 def tex_text(text: str) -> str:

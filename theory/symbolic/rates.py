@@ -95,7 +95,7 @@ def rate_equations(rule: PairRule, *, grouped: bool = True) -> Equations:
 
     >>> from theory import MModel
     >>> print(rate_equations(MModel(M=2))[3].rhs)
-    2*σ₊*x[1]*p - 2*σ₋*x[2]*q
+    2*p*x[1]*σ₊ - 2*q*x[2]*σ₋
     """
     values = rule.given | ({} if grouped else side_totals(rule.law))
     rates = by_state(rule.states, "dx[@]/dt", r"\dot{x}_@")

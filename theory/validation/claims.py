@@ -1,7 +1,6 @@
 """Checks of what the paper claims. Where it has only a scaling, the miss in the value is shown."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy.stats import sem
@@ -10,6 +9,8 @@ import mc
 from theory.model.m_model import MModel
 from theory.numeric.fixed_points import growth_rate
 from theory.numeric.prediction.paper import paper_estimates
+from theory.symbolic.closure import constant_current_closure
+from theory.symbolic.notation import m
 from theory.symbolic.stationary import mixed_ratio
 from theory.validation.check import Check, Miss, Setting, compare, compare_means, compare_odds
 from theory.validation.stages import magnetization, passage_times, tipped
@@ -97,14 +98,16 @@ def check_small_r(setting: Setting) -> list[Check]:
     ]
 
 
-def check_large_r(setting: Setting, power: Callable[[int], int] = int) -> list[Check]:
+def check_large_r(setting: Setting) -> list[Check]:
     """Where the power law has set in, only M = 2 can be run to consensus. For larger M, the speed
     at which a vast population leaves the plateau shows it."""
     exponent = _exponent(setting, 2, 10, (200, 1000), "tau1")
-    sizes, ratios, rng, runs = np.array([3, 5]), (200, 400), setting.rng, 30
-    exponents, errors = [], []
+    sizes, ratios, rng, runs = (3, 5), (200, 400), setting.rng, 30
+    expected, exponents, errors = [], [], []
     for M in sizes:
-        models = (MModel(M, r=r) for r in ratios)
+        models = [MModel(M, r=r) for r in ratios]
+        speeds = [constant_current_closure(model).rate.subs(m, 0.1) for model in models]
+        expected.append(math.log2(speeds[0] / speeds[1]))  # M, less a term in 1/r
         paths = (
             mc.trajectories(
                 model,
@@ -130,11 +133,10 @@ def check_large_r(setting: Setting, power: Callable[[int], int] = int) -> list[C
         ),
         compare(
             "claim: the plateau lasts ~ r^M",
-            [power(M) for M in sizes],
+            expected,
             exponents,
             errors,
             runs=runs,
-            accuracy=sizes / ratios[0],  # the next term of the expansion in 1/r
             detail="the exponent of dm/dt between r = 200 and 400; M = 3 and 5, N = 1e15",
         ),
     ]

@@ -68,7 +68,7 @@ def _jump_matrix(
     field: Field, N: int, counts: np.ndarray, totals: np.ndarray, place: np.ndarray
 ) -> sparse.csr_array:
     """Filled in place, reaction by reaction, so that no second copy is ever held."""
-    reactions = np.flatnonzero(field.weights)
+    reactions = np.flatnonzero(field.weights).tolist()
 
     def possible(reaction: int) -> np.ndarray:
         a, b = field.reactants[reaction, :2]

@@ -69,7 +69,8 @@ def exact_time(
         instead = "use `predict` or `simulate`"
     if count > most:
         raise InputError(
-            f"this problem has {brief(count)} configurations, past the limit of {brief(most)}; {instead}"
+            f"this problem has {brief(count)} configurations, past the "
+            f"limit of {brief(most)}; {instead}"
         )
     solve = _in_fractions if rational or rule.unset else _in_floats
     mean, sd, wins, error = solve(rule, population)
@@ -116,7 +117,8 @@ def _in_floats(rule: PairRule, start: Start) -> tuple[Any, Any, list[Any], float
     wins, (*solved, last) = np.zeros(field.size + 1), np.unique(winner)
     if (
         field.mirror is not None
-        and solved == [*field.mirror[last : last + 1]]
+        and last < field.size
+        and solved == [field.mirror[last]]
         and start.densities == tuple(start.densities[k] for k in field.mirror)
     ):
         wins[solved.pop()] = 0.5  # two endings that mirror each other, as the start does itself

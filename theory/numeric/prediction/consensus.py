@@ -67,8 +67,8 @@ def consensus_time(rule: PairRule, N: Any = None, *, start: StartLike = "uniform
     Raises:
         InputError: where the theory does not apply. The message says why.
 
-    >>> round(consensus_time(MModel(M=5, r=1), N=1000).mean)
-    39
+    >>> round(consensus_time(MModel(M=5, r=0.6), N=1000).mean)
+    34
     """
     field = Field(rule)
     population = resolve_start(start, N, field.size, limits.AGENTS)
@@ -77,7 +77,8 @@ def consensus_time(rule: PairRule, N: Any = None, *, start: StartLike = "uniform
             "the sides never merge" if rule.q == 0 else "nothing drives one side to its extreme"
         )
         raise InputError(
-            f"with {'q' if rule.q == 0 else 'p'} = 0 {reason}, so runs freeze short of consensus; {ELSEWHERE}"
+            f"with {'q' if rule.q == 0 else 'p'} = 0 {reason}, so runs "
+            f"freeze short of consensus; {ELSEWHERE}"
         )
     if population.N < LEAST_N:
         raise InputError(

@@ -106,7 +106,8 @@ class Escape:
         most = 0.25 if isinstance(self.field.rule, MModel) else 0.02
         if (needed := noise / (2 * self.saddle.rate * most)) > self.start.N:
             raise InputError(
-                f"N = {self.start.N} is out of range: below about {needed:.2g} agents, noise and not the "
+                f"N = {self.start.N} is out of range: below about "
+                f"{needed:.2g} agents, noise and not the "
                 f"instability (λ = {self.saddle.rate:.2g}) ends the mixed state; {ELSEWHERE}"
             )
 

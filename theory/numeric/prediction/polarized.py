@@ -42,8 +42,8 @@ def polarized(model: MModel, field: Field, saddle: Saddle, start: Start) -> tupl
             unit = escape.unit_along(saddle.leaning)
             m, variance = line.matching(escape.mean * unit, escape.sd * unit)
         else:  # as far along the line as the time that is left, but no nearer than the start
-            bias = abs(float(1 - 2 * sum(start.densities[: model.M])))
-            m, variance = max(bias, line.with_time_left(law.mean * saddle.rate)), 0
+            lead = abs(float(1 - 2 * sum(start.densities[: model.M])))
+            m, variance = max(lead, line.with_time_left(law.mean * saddle.rate)), 0
         ratio = float(mixed_ratio(model))
         if 0 < (1 - m) * start.N < 200 and ratio > start.N / 200 and not escape.is_contested:
             _warn("a minority of under 100 agents, and r above N/200")
