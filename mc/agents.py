@@ -71,7 +71,9 @@ def advance(table: Table, counts: np.ndarray, N: int, rng: np.random.Generator) 
     code_type = np.min_scalar_type(lookup.codes)
     codes = np.zeros((max(2 * N, 32), runs), code_type)
     in_waves = runs < _LOCKSTEP_RUNS and N >= 64
-    rows = max(1, min(_BATCH // 2 // runs, N // 4) if in_waves else _BATCH // runs)
+    rows = _BATCH // runs
+    if in_waves:  # longer batches take more waves, and shorter ones more calls
+        rows = min(rows // 2, max(N // 4, 6000 // runs))
     claims = np.full(agents.size if in_waves else 0, _BATCH, np.int32)
     for top in range(0, len(codes), rows):
         batch = codes[top : top + rows]

@@ -1,4 +1,4 @@
-"""The theory of the M-model and of other pair rules: derived by sympy, solved by scipy and mpmath."""
+"""The theory of the M-model and other pair rules: derived by sympy, solved by scipy and mpmath."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -136,7 +136,8 @@ def test_a_failed_check_gives_status_one(cli, monkeypatch):
 
 def test_names_stay_text_in_csv_and_plots(cli):
     Path("r.toml").write_text(
-        'name = "$\\\\bad{$"\nstates = ["=1+1", "_$\\\\bad$"]\n[[transition]]\npair = ["=1+1", "_$\\\\bad$"]\nto = ["=1+1", "=1+1"]'
+        'name = "$\\\\bad{$"\nstates = ["=1+1", "_$\\\\bad$"]\n'
+        '[[transition]]\npair = ["=1+1", "_$\\\\bad$"]\nto = ["=1+1", "=1+1"]'
     )
     done = cli("trajectory --rule r.toml --until 1 --plot p.png")
     assert next(csv.reader(done.out.splitlines())) == ["t", "x_=1+1", "x__$\\bad$"]

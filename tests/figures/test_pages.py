@@ -14,11 +14,12 @@ in_browser = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
 
 FAULTS = """() => {
   const faults = [], all = selector => [...document.querySelectorAll(selector)];
+  const right = element => element.getBoundingClientRect().right;
   for (const formula of all('.math')) {
     const box = formula.querySelector('mjx-math');
     if (!box || formula.querySelector('mjx-merror, [style*="color: red"]'))
       faults.push('not typeset: ' + formula.textContent.slice(0, 80));
-    else if (box.getBoundingClientRect().right > formula.closest('section').getBoundingClientRect().right + 1)
+    else if (right(box) > right(formula.closest('section')) + 1)
       faults.push('overflows: ' + formula.textContent.slice(0, 80));
   }
   for (const image of all('img')) {

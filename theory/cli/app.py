@@ -13,7 +13,7 @@ from theory.cli import batch, console, simulation, theory_commands
 from theory.cli.options import expanded
 
 app = typer.Typer(
-    help="Derive, solve, simulate and check the M-model of opinion formation, or a pair rule of your own. "
+    help="Derive, solve, simulate and check the M-model of opinion formation, or your own rule. "
     "Numbers may be typed as 0.25, 1/3, 1e9, 10^9 or 1_000. "
     "Start with `persuasion reproduce --quick`.",
     add_completion=False,
@@ -37,7 +37,7 @@ for _command in (
 
 
 def run(arguments: Sequence[str]) -> int:
-    """Run one command line. The status is 0 if done, 1 if a check or solver failed, 2 for bad input."""
+    """Run a command line. The status is 0 if done, 1 if something failed, 2 for bad input."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)

@@ -78,7 +78,8 @@ def _report(checks: "list[Check]", as_json: bool, extra: dict[str, Any]) -> int:
     console.show(f"{'':6}{'check':{width}}{'theory':>13}{'Monte Carlo':>13}{'tolerance':>11}")
     for check in checks:
         console.show(
-            f"{'pass' if check.passed else 'FAIL':6}{check.name:{width}}{check.theory:13.6g}{check.mc:13.6g}{check.tolerance:11.2g}"
+            f"{'pass' if check.passed else 'FAIL':6}{check.name:{width}}"
+            f"{check.theory:13.6g}{check.mc:13.6g}{check.tolerance:11.2g}"
         )
     if misses := [check.miss for check in checks if check.miss]:
         console.show_fields(

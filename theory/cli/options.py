@@ -76,7 +76,7 @@ def number(name: str, text: str | None) -> Any:
 
 
 def numbers(name: str, text: str, integers: bool = False) -> list[Any]:
-    """A list, in which A:B:K stands for K values on a log scale, rounded to six digits or to integers."""
+    """A list, in which A:B:K is K values on a log scale, rounded to six digits or to integers."""
     from mc.inputs import whole
 
     values = []

@@ -24,7 +24,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Function:
-    """A result for the numpy module. An argument is a symbol, or a name and the symbols it holds."""
+    """A result for the numpy module. An argument is a symbol, or a name and its symbols."""
 
     name: str
     summary: str
@@ -83,7 +83,8 @@ class Derivation:
 
     def python(self) -> str:
         """A module that needs numpy alone."""
-        head = f'"""{self.topic}, derived by persuasion-model."""\n\nimport numpy\n\nMODEL = {self.subject!a}\n'
+        head = f'"""{self.topic}, derived by persuasion-model."""\n\nimport numpy\n\n'
+        head += f"MODEL = {self.subject!a}\n"
         return "\n\n".join([head + _STACK, *(_source(f, self.parameters) for f in self.functions)])
 
     def _repr_markdown_(self) -> str:

@@ -54,21 +54,22 @@ def derive(topic: str, rule: PairRule | None = None) -> Derivation:
 
 _RANGES = {
     "rates": r"Here $1 < k < M$; the negative side is the mirror image.",
-    "laplace": r"Here $k < M$, $x0|x^0$ holds the initial densities, and $s$ belongs to the time $2pt$.",
+    "laplace": r"Here $k < M$, $x0|x^0$ is the start, and $s$ belongs to the time $2pt$.",
     "closure": r"The last two lines are the limit of large $r$, with $q = 1 - p$.",
 }
 
 
 def _document(title: str, rule: PairRule, parts: Parts) -> Derivation:
     numbers = [
-        f"{symbol} = "
-        f"{sp.sstr(value) if value.is_number and max(abs(value.p), value.q) < 10**60 else value.evalf(17)}"
-        for symbol, value in rule.given.items()
-        if value != symbol
+        f"{symbol} = {_short(value)}" for symbol, value in rule.given.items() if value != symbol
     ]
     free = set().union(*(sp.S(c.xreplace(rule.given)).free_symbols for c in rule.law.probabilities))
     parameters = {symbol: rule.defaults.get(symbol) for symbol in sorted(free, key=str)}
     return Derivation(title, ", ".join([rule.name, *numbers]), *parts, parameters)
+
+
+def _short(value: sp.Expr) -> str:
+    return str(value.evalf(17) if value.is_Rational and value.q > 10**60 else value)
 
 
 def _entries(rule: PairRule, matrix: sp.Matrix, letter: str, upper: bool = False) -> Equations:

@@ -25,7 +25,7 @@ def _curves(seed: int) -> np.ndarray:
     model, t = MModel(5, r=3), np.arange(0, 301, 2.0)
     start = np.repeat([0.099, 0.101], 5)
     simulated = magnetization(
-        mc.trajectories(model, 10**9, times=t + _SETTLED, start=start, rng=seed)
+        mc.trajectories(model, 10**9, times=t + _SETTLED, start=start, leap_size=0.25, rng=seed)
     )[0]
     paper, current = paper_closure(model), constant_current_closure(model)
     rate = lambdify([current.m], current.rate)

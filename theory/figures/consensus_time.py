@@ -1,7 +1,7 @@
 """Figure 4: the consensus time against r."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,9 @@ from theory.symbolic.notation import N
 
 _N = 1000
 _RATIOS = {
-    3: (0.01, 0.03, 0.1, 0.3, 0.6, 1, 2, 4, 8, 12),
-    5: (0.01, 0.03, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4, 5),
-    8: (0.01, 0.03, 0.1, 0.3, 0.6, 1, 1.5, 2, 2.5),
+    3: (0.01, 0.05, 0.2, 0.6, 2, 5, 12),
+    5: (0.01, 0.03, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1, 1.5, 2, 2.5, 3, 5),
+    8: (0.01, 0.05, 0.2, 0.6, 1.2, 1.8, 2.5),
 }
 _LOOKS = {3: (GREEN, "s"), 5: (BLUE, "o"), 8: (ORANGE, "D")}
 _COLUMNS = (
@@ -48,7 +48,7 @@ def _point(M: int, r: float, effort: float, seed: int) -> tuple[float, ...]:
     model = MModel(M, r=r)
     predicted = consensus_time(model, _N)
     meetings = predicted.mean if r > 1 else 40 + 0.5 / r  # per agent; it sets the cost of a run
-    runs = max(8, round(effort * np.clip(2e5 / meetings, 100, 1000)))
+    runs = max(6, round(effort * min(3e5 / meetings, 1000)))
     found = mc.consensus_times(model, _N, runs=runs, rng=seed, patience=None)
     return (
         M,
@@ -64,6 +64,7 @@ def _point(M: int, r: float, effort: float, seed: int) -> tuple[float, ...]:
     )
 
 
+@cache
 def _limit(M: int) -> Callable[..., np.ndarray]:
     return lambdify([parameter("r"), N], large_r_limit(M)[1])
 

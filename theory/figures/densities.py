@@ -34,13 +34,15 @@ class _Run:
 
 
 def jobs(seed: int, effort: float) -> list[Callable[[], Any]]:
-    return [partial(_run, *case, seed + index) for index, case in enumerate(_CASES)]
+    return [partial(_run, *case, seed + index, effort) for index, case in enumerate(_CASES)]
 
 
-def _run(r: str, plateau_time: int, step: float, seed: int) -> _Run:
+def _run(r: str, plateau_time: int, step: float, seed: int, effort: float) -> _Run:
     model = MModel(_M, r=r)
     t = np.arange(1000) * step
-    simulated = mc.trajectories(model, _N, times=t, rng=seed).x[0]
+    simulated = mc.trajectories(
+        model, _N, times=t, leap_size=None if effort >= 1 else 0.25, rng=seed
+    ).x[0]
     keep = min(len(t), int((simulated.max(axis=1) < 1).sum() * 1.03) + 1)
     signs = np.sign(np.array(model.states))
     # When a run leaves the plateau is chance, so the tilt is set to leave at the same time.

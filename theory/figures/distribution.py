@@ -16,7 +16,7 @@ _RATIOS = (0.1, 0.6, 2)
 
 def jobs(seed: int, effort: float) -> list[Callable[[], Any]]:
     return [
-        partial(_histogram, r, round(4000 * effort), seed + index)
+        partial(_histogram, r, max(500, round(4000 * effort)), seed + index)
         for index, r in enumerate(_RATIOS)
     ]
 

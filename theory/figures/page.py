@@ -75,7 +75,8 @@ def report_page(
 
 
 def _image(kind: str, data: bytes, description: str) -> str:
-    return f'<img alt="{escape(description)}" src="data:image/{kind};base64,{base64.b64encode(data).decode()}">'
+    source = f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+    return f'<img alt="{escape(description)}" src="{source}">'
 
 
 def _figure(number: int, plate: Plate, png: bytes) -> str:

@@ -58,7 +58,7 @@ def plot_trajectory(
 
 
 def plot_sweep(rows: list[dict[str, Any]]) -> Figure:
-    """τ against whichever of r, N and M takes the most values, with a curve for each of the rest."""
+    """τ against whichever of r, N and M takes the most values; the others label the curves."""
     along = max(("r", "N", "M"), key=lambda name: len({row[name] for row in rows}))
     curves: dict[str, list[dict[str, Any]]] = {}
     for row in sorted(rows, key=lambda row: row[along]):

@@ -47,7 +47,7 @@ def reproduce(
     first_seed = seed * len(_FIGURES) * _SEEDS_PER_FIGURE + 1
     groups = [check_jobs(None, None, "uniform", seed, QUICK if quick else 1)]
     groups += [
-        figure.jobs(first_seed + index * _SEEDS_PER_FIGURE, 0.1 if quick else 1)
+        figure.jobs(first_seed + index * _SEEDS_PER_FIGURE, 0.04 if quick else 1)
         for index, figure in enumerate(_FIGURES)
     ]
     results = iter(

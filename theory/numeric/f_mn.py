@@ -29,7 +29,7 @@ def f_MN(M: Any, N: Any, *, digits: int = 15) -> mpmath.mpf:
     '13.0622407791880707366887429642'
     >>> f_MN(1, 1000)
     Traceback (most recent call last):
-    mc.inputs.InputError: M = 1 has no second stage, since one side is already a consensus; use M ≥ 2
+    mc.inputs.InputError: M = 1 has no second stage, as one side is already a consensus; use M ≥ 2
     """
     if (M := whole("M", read_number("M", M), 1, limits.M_FOR_F)) == 1:
         raise InputError(NO_SECOND_STAGE)

@@ -76,7 +76,7 @@ class Field:
         return self.weights * x[..., self.reactants[:, 0]] * x[..., self.reactants[:, 1]]
 
     def noise(self, x: np.ndarray) -> np.ndarray:
-        """The noise matrix, multiplied out here from its factors; it has too many terms to compile."""
+        """The noise matrix, multiplied out from its factors; it has too many terms to compile."""
         return (self.jumps.T @ self.jumps.multiply(self.reaction_rates(x)[:, None])).toarray()
 
     def noise_along(self, x: np.ndarray, covectors: np.ndarray) -> np.ndarray:

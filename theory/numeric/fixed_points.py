@@ -129,7 +129,7 @@ def numerical_points(rule: PairRule) -> list[FixedPoint]:
 
 
 def growth_rate(model: MModel) -> mpmath.mpf:
-    """λ, the rate at which the M-model's mixed state loses its symmetry. It may be far below 1e-308.
+    """λ, the rate at which the M-model's mixed state tips over. It may be far below 1e-308.
 
     >>> mpmath.nstr(growth_rate(MModel(M=5, r=3)), 6)
     '0.0144712'

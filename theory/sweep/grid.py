@@ -95,7 +95,7 @@ def run_sweep(
         store.write_rows(path, list(saved.values()))  # drops a row that was cut short
         options = {"start": start, "runs": runs, "method": method, "max_time": max_time}
         jobs = [
-            partial(_point, *grid[key], rejection, _seed_of(seed, key), options) for key in missing
+            partial(_point, grid[key], rejection, _seed_of(seed, key), options) for key in missing
         ]
         report = progress or (lambda done, total: None)
         report(len(grid) - len(missing), len(grid))
@@ -136,9 +136,10 @@ def _value(cell: str) -> Any:
 
 
 def _point(
-    M: int, N: int, r: Fraction, rejection: Fraction, seed: int, options: dict[str, Any]
+    point: tuple[Any, ...], rejection: Fraction, seed: int, options: dict[str, Any]
 ) -> store.Row:
     """One row's results. What cannot be had is left empty, with the reason in `note`."""
+    M, N, r = point
     model, notes, predicted = MModel(M, r=r, rejection=rejection), [], None
     results: dict[str, Any] = {}
     try:

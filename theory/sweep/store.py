@@ -1,4 +1,4 @@
-"""The CSV file of a sweep. It only ever grows by whole rows, until it is put in order at the end."""
+"""The CSV file of a sweep. It grows by whole rows, and is put in order at the end."""
 
 import csv
 import os

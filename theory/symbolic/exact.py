@@ -19,7 +19,7 @@ Counts = tuple[int, ...]
 def jump_chain(
     rule: PairRule, start: Start
 ) -> tuple[dict[Counts, sp.Expr], dict[Counts, dict[Counts, sp.Expr]]]:
-    """The start's distribution, and the chance of each jump in one step from all that it reaches."""
+    """The start's distribution, and the chance of each jump from all that it reaches."""
     N, weights = (
         start.N,
         [reaction.probability.xreplace(rule.values) for reaction in rule.law.reactions],

@@ -60,7 +60,7 @@ def ratios(law: Law) -> dict[sp.Symbol, sp.Expr]:
 
 
 def profile(M: int, alpha: sp.Expr, leak: sp.Expr = sp.S.Zero) -> list[sp.Expr]:
-    """Densities from the centre outward, over the first, if each bond obeys next = α·this − leak."""
+    """Densities from the centre outward, starting from 1, if next = α·this − leak."""
     shape = [sp.S.One]
     for _ in range(M - 1):
         shape.append(sp.Add(*(alpha * term for term in sp.Add.make_args(shape[-1]))) - leak)

@@ -30,7 +30,7 @@ from theory.symbolic.rates import drift
 s = Named("s", positive=True)
 scaled_time = Named("t′", "t'", positive=True)
 f = Named("f", positive=True)
-NO_SECOND_STAGE = "M = 1 has no second stage, since one side is already a consensus; use M ≥ 2"
+NO_SECOND_STAGE = "M = 1 has no second stage, as one side is already a consensus; use M ≥ 2"
 
 
 @dataclass(frozen=True, repr=False)

@@ -14,7 +14,7 @@ from theory.symbolic.notation import by_state
 
 @lru_cache(maxsize=32)
 def survival_equations(law: Law, winner: int) -> tuple[tuple[sp.Symbol, ...], tuple[sp.Expr, ...]]:
-    """For each other state: u, the chance that one straggler there still has offspring, and du/dt."""
+    """For each other state: u, the chance that a straggler still has offspring, and du/dt."""
     u: list[sp.Expr] = list(by_state(law.states, "u[@]", "u_@"))
     u[winner] = sp.S.Zero
     terms: list[list[sp.Expr]] = [[] for _ in u]

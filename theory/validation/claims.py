@@ -17,7 +17,7 @@ from theory.validation.stages import magnetization, passage_times, tipped
 
 
 def check_plateau_length(setting: Setting) -> list[Check]:
-    """The bias starts at N^(−1/2) and grows as e^(λt), so the plateau gains 1/(2λ) per unit of ln N."""
+    """A bias of N^(−1/2) grows as e^(λt), so the plateau gains 1/(2λ) per unit of ln N."""
     model, rng, sizes, times = (
         MModel(5, r=1),
         setting.rng,
@@ -101,7 +101,7 @@ def check_small_r(setting: Setting) -> list[Check]:
 def check_large_r(setting: Setting) -> list[Check]:
     """Where the power law has set in, only M = 2 can be run to consensus. For larger M, the speed
     at which a vast population leaves the plateau shows it."""
-    exponent = _exponent(setting, 2, 10, (200, 1000), "tau1")
+    exponent = _exponent(setting, 2, 4, (200, 1000), "tau1")
     sizes, ratios, rng, runs = (3, 5), (200, 400), setting.rng, 30
     expected, exponents, errors = [], [], []
     for M in sizes:
@@ -128,7 +128,7 @@ def check_large_r(setting: Setting) -> list[Check]:
             "claim: τ ~ r^M",
             *exponent,
             runs=setting.runs(500),
-            detail="the exponent between r = 200 and 1,000; M = 2, N = 10",
+            detail="the exponent between r = 200 and 1,000; M = 2, N = 4",
             miss=_miss(setting, 3, "tau1"),
         ),
         compare(
@@ -143,7 +143,7 @@ def check_large_r(setting: Setting) -> list[Check]:
 
 
 def check_minimum(setting: Setting, claimed: float = 0.6) -> list[Check]:
-    """The vertex of a parabola in ln r through three simulated points, and the odds at the middle one."""
+    """The vertex of a parabola in ln r through three points, and the odds at the middle one."""
     rng, runs, step = setting.rng, setting.runs(2000), math.log(4 / 3)
     low, middle, high = (
         mc.consensus_times(MModel(5, r=r), 1000, runs=runs, rng=rng) for r in (0.45, 0.6, 0.8)

@@ -1,4 +1,4 @@
-"""Checks of the rate equations, for any rule. N is so large that terms in 1/N are below the noise."""
+"""Checks of the rate equations, for any rule, at an N where terms in 1/N are below the noise."""
 
 import numpy as np
 

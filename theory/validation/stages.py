@@ -73,7 +73,7 @@ def check_one_sided_stage(setting: Setting) -> list[Check]:
 
 
 def check_magnetization_equation(setting: Setting) -> list[Check]:
-    """Each run's change in m, against the derived dm/dt integrated over that run's own densities."""
+    """Each run's change in m, against the derived dm/dt integrated over its own densities."""
     model = _two_staged(setting)
     times = np.linspace(0, 1 / float(max(model.p, model.q)), 41)
     start = np.repeat([0.3, 0.7], model.M) / model.M

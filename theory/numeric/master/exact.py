@@ -132,7 +132,7 @@ def _in_floats(rule: PairRule, start: Start) -> tuple[Any, Any, list[Any], float
 
 
 def _groups(counts: np.ndarray, moving: np.ndarray) -> np.ndarray | None:
-    """Small and one-dimensional chains are solved directly, and those in two or three in small cells.
+    """Small and one-dimensional chains are solved directly; those in two or three, by cells.
 
     In more dimensions the paths are short, and no preconditioner pays for itself.
     """

@@ -30,7 +30,7 @@ class System:
         self.groups = None if groups is None else np.unique(groups, return_inverse=True)[1]
 
     def solve(self, right: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        """Restart on the true residual until it is within `allowed`. The solver's flag is not trusted."""
+        """Restart until the true residual is within `allowed`, whatever the solver reports."""
         solution, miss, excess = np.zeros_like(right), right, abs(right / allowed).max()
         with np.errstate(all="ignore"):
             while excess > 1:

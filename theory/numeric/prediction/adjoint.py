@@ -31,7 +31,7 @@ class Sensitivity:
 def sensitivity(
     field: Field, path: Any, steps: np.ndarray, end: float, covector: np.ndarray, scale: float
 ) -> Sensitivity:
-    """For the quantity covector·x(end) on a path solved in `steps`. `scale` is a typical size of g."""
+    """For covector·x(end) on a path solved in `steps`. `scale` is a typical size of g."""
     if end == 0:
         return Sensitivity(covector, np.empty((0, field.size)), np.empty(0))
 

@@ -1,4 +1,4 @@
-"""The M-model for small r, and for M = 1: agents gather at ±1, and their signs drift as votes do."""
+"""The M-model for small r or M = 1: agents gather at ±1, and their signs drift as votes do."""
 
 from collections.abc import Callable
 from functools import lru_cache

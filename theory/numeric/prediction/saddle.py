@@ -26,7 +26,7 @@ class Saddle:
 
 
 def unstable_mode(field: Field, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """How far one more agent in each state tips the balance at x, and the direction in which it tips."""
+    """How far one more agent in each state tips the balance at x, and the unstable direction."""
     values, left, right = eig(field.jacobian(x), left=True)
     w, v = left[:, values.real.argmax()].real, right[:, values.real.argmax()].real
     return w - w @ x, v * np.sign(w @ v) / abs(v).sum()

@@ -58,7 +58,7 @@ def absorption(N: int, rates: Rates, mean: float, sd: float) -> tuple[TimeLaw, f
         (1, 1), leaving, np.column_stack([into_top, np.ones(len(inner))])
     ).T
 
-    # The backward equation for the chance of still walking, by Richardson-extrapolated implicit steps.
+    # The chance of still walking, by Richardson-extrapolated implicit steps.
     longest = mean_time.max()
     times = np.union1d(
         np.geomspace(min(0.01 / (up + down).max(), 1e-3 * longest), 30 * longest, 300),
