@@ -72,7 +72,8 @@ def consensus_times(
         Block.run_to_rest, max_time=limit, patience=patience if max_time is None else None
     )
     times, one_sided, winners = np.hstack(_run(job, blocks, workers, executor, progress))
-    winners = np.where(np.isnan(times), -1, winners).astype(np.int32)
+    eligible = [table.states.index(state) for state in getattr(rule, "goals", table.states)]
+    winners = np.where(np.isin(winners, eligible) & ~np.isnan(times), winners, -1).astype(np.int32)
     result = ConsensusTimes(times, one_sided, winners, table.states, N, method, seed)
     if result.unfinished:
         warnings.warn(
@@ -80,12 +81,10 @@ def consensus_times(
             "left out, so the mean is too low; raise the time limit",
             stacklevel=2,
         )
-    # Where opinions have sides, agreement on a moderate one is short of consensus too.
-    moderate = [] if table.sides is None else sorted(table.states)[1:-1]
-    if share := sum(result.wins[str(ending)] for ending in ["other", *moderate]):
+    if share := result.wins["other"]:
         warnings.warn(
             f"{100 * share:.3g}% of the runs froze short of consensus, where no agent can change "
-            "another (as when p or q is 0); they count under 'other', unless all agents agree",
+            "another (as when p or q is 0); they count under 'other'",
             stacklevel=2,
         )
     return result

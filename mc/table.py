@@ -10,7 +10,10 @@ from mc.inputs import InputError
 
 
 class Rule(Protocol):
-    """Anything with states and a numeric transition table can be simulated."""
+    """Anything with states and a numeric transition table can be simulated.
+
+    If it also has `goals`, a list of states, only agreement on one of those counts as a win.
+    """
 
     @property
     def states(self) -> Sequence[int | str]:

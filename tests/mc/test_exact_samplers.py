@@ -142,8 +142,7 @@ def test_unfinished_runs_are_set_apart():
 def test_frozen_runs_count_as_other(values):
     with pytest.warns(UserWarning, match="froze"):
         found = mc.consensus_times(MModel(3, **values), 60, runs=50, rng=1)
-    assert found.wins["other"] + found.wins["1"] + found.wins["-1"] == pytest.approx(1)
-    assert found.wins["other"] > 0 and found.unfinished == 0
+    assert found.wins["other"] == 1 and found.unfinished == 0
 
 
 def test_a_rule_that_never_rests():

@@ -1,4 +1,5 @@
 import pickle
+from contextlib import nullcontext
 from fractions import Fraction
 
 import pytest
@@ -72,7 +73,8 @@ def test_what_is_no_number(text):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_files_from_windows_editors(tmp_path, encoding):
-    rule = load(tmp_path, RULE.replace("\n", "\r\n").encode(encoding))
+    with pytest.warns(match="title") if encoding == "cp1252" else nullcontext():
+        rule = load(tmp_path, RULE.replace("\n", "\r\n").encode(encoding))
     assert rule.name == "sí" and rule.transition_table()[:, 4].tolist() == [0.2, 0.2]
 
 
@@ -115,6 +117,7 @@ def test_fuzzed_numbers(text):
         assert "\n" not in str(error)
 
 
+@pytest.mark.filterwarnings("ignore:.*title looks wrong")
 @settings(max_examples=300)
 @given(
     st.integers(0, len(RULE)),

@@ -48,6 +48,10 @@ def test_shares_need_a_population(tmp_path, content):
         read(tmp_path, content)
 
 
+def test_a_footer_is_no_answer(tmp_path):
+    assert read(tmp_path, "name,answer\nA,2\nB,-1E+00\nTotal,1\n") == (0, 1, 0, 1)
+
+
 def test_thousands(tmp_path):
     assert read(tmp_path, 'opinion,count\n2,"1,200"\n1,7') == (0, 0, 7, 1200)
     assert read(tmp_path, "opinion;count\n2;1 200\n1;7") == (0, 0, 7, 1200)
@@ -85,6 +89,7 @@ def test_neutral_answers_are_never_dropped_in_silence(tmp_path, content):
         (TABLE + "-1,1,5\n", "line 5 has more cells"),
         (TABLE + "Total,700\n", "add up to 100"),
         (b"PK\x03\x04...", "workbook"),
+        ("opinion,count\n1,\n2,\n", "amounts is empty"),
         ("", "none of the opinions"),
     ],
 )

@@ -189,7 +189,9 @@ def _fixed_points(rule: PairRule, points: FixedPoints) -> Parts:
             steps.append(
                 Step(
                     "Its leading eigenvalues inside the simplex"
-                    + (", at one member." if point.dimension else "."),
+                    + ", at one member" * bool(point.dimension)
+                    + ", for the default parameters" * (rule.values != rule.given)
+                    + ":",
                     _leading(point),
                 )
             )

@@ -97,6 +97,11 @@ class MModel(PairRule):
         return self.p / self.q
 
     @property
+    def goals(self) -> tuple[int, int]:
+        """Only the extremes win. With p = 0, all agents may freeze at 1, which is "other"."""
+        return -self.M, self.M
+
+    @property
     def reaches_consensus(self) -> bool:
         """Whether every run ends with all agents at M or all at −M."""
         return self.q != 0 and (self.p != 0 or self.M == 1)

@@ -109,6 +109,11 @@ class PairRule:
         """The states, in order."""
         return self.law.states
 
+    @property
+    def goals(self) -> tuple[State, ...]:
+        """The states on which agreement counts as a win; any other ending is "other"."""
+        return self.states
+
     def with_values(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """The same rule with numbers in place of some parameters."""
         known = {symbol.name: symbol for symbol in self.law.parameters}

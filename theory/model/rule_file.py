@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,10 @@ def load_rule(source: PathLike, *, encoding: str | None = None) -> PairRule:
             )
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+    if guessed and not rule.name.isascii():
+        warnings.warn(
+            f"{source} is not UTF-8; if its title looks wrong, give --encoding", stacklevel=2
+        )
     return rule
 
 

@@ -74,7 +74,7 @@ _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 def read_amounts(cells: dict[int, str], delimiter: str) -> dict[int, Fraction]:
     """One column of numbers by line, with its decimal and thousands marks worked out together."""
     bare = {
-        line: re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))|\s*%$", "", plain_signs(cell))
+        line: re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))|\s*%$", "", folded(cell))
         for line, cell in cells.items()
     }
     decimal = _decimal_mark(bare, delimiter)

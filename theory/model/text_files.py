@@ -34,7 +34,7 @@ def read_text(path: PathLike, most_bytes: int, encoding: str | None = None) -> t
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError(f"{path} is a workbook or an archive; save it as text (CSV UTF-8) first")
     stated = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    if not stated and b"\0" in data[:200]:
+    if not stated and data[:200].count(0) > len(data[:200]) / 5:
         stated = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         text, guessed = data.decode(stated or "utf-8"), False

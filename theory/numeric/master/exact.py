@@ -85,7 +85,10 @@ def _in_fractions(rule: PairRule, start: Start) -> tuple[Any, Any, list[Any], fl
     mean, variance, endings = solved
     wins = [sp.S.Zero] * (start.size + 1)
     for counts, chance in endings.items():
-        wins[counts.index(start.N) if start.N in counts else -1] += chance
+        winner = counts.index(max(counts))
+        wins[winner if counts[winner] == start.N and rule.states[winner] in rule.goals else -1] += (
+            chance
+        )
     # Left unevaluated: sympy would try to factor the integers under the root.
     sd = sp.Pow(variance / start.N**2, sp.S.Half, evaluate=variance == 0)
     return sp.factor(mean / start.N), sd, [sp.factor(chance) for chance in wins], 0.0
@@ -113,7 +116,8 @@ def _in_floats(rule: PairRule, start: Start) -> tuple[Any, Any, list[Any], float
     growth = wait / unit * (2 * steps - 1) / unit
     square = initial @ system.solve(growth, error * growth)
 
-    winner = np.where(resting.max(axis=0) == N, resting.argmax(axis=0), field.size)
+    is_goal = np.array([state in rule.goals for state in rule.states])
+    winner = np.where((resting[is_goal] == N).any(axis=0), resting.argmax(axis=0), field.size)
     wins, (*solved, last) = np.zeros(field.size + 1), np.unique(winner)
     if (
         field.mirror is not None
