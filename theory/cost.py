@@ -34,7 +34,9 @@ def require_feasible(
     tau = predicted.mean if predicted else _expected_time(rule, population)
     if tau is None:
         return None
-    seconds = _seconds(rule, population.N, min(tau, max_time or math.inf), runs, method)
+    seconds = _seconds(
+        rule, population.N, min(tau, math.inf if max_time is None else max_time), runs, method
+    )
     if seconds > limits.SIMULATION_SECONDS and max_time is None:
         raise InputError(
             f"τ is about {mpmath.nstr(mpmath.mpf(tau), 2)}, so simulating "

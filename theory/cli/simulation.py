@@ -100,7 +100,7 @@ def _with_error(value: float, error: float) -> str | None:
 
 def _announce_cost(rule: Any, options: dict[str, Any]) -> bool:
     """Say if this will be long, or refuse. True if theory vouches that the runs end."""
-    if not isinstance(rule, theory.MModel) or not rule.reaches_consensus:
+    if not isinstance(rule, theory.MModel) or rule.unset or not rule.reaches_consensus:
         return False
     N = options["N"] or (0 if isinstance(options["start"], str) else sum(options["start"]))
     if (
@@ -165,7 +165,7 @@ def trajectory(
     Example: persuasion trajectory --M 5 --r 3 --N 1e9 --by mc --until 800 --plot run.png
     """
     import mc
-    from mc.inputs import whole
+    from mc.inputs import time_array, whole
     from theory.output import csv_text, require_writable, write_whole
 
     rule, grid = model.rule(), _grid(until, points, times)
@@ -192,12 +192,17 @@ def trajectory(
     elif tilt:
         raise theory.InputError("--tilt is for --by ode; give Monte Carlo a biased --start")
     else:
+        count, end = (
+            whole("runs", number("runs", runs), 1, limits.RUNS),
+            float(time_array(grid).max()),
+        )
+        _announce_cost(rule, population | {"runs": count, "method": method, "max_time": end})
         with console.progress("runs", quiet_seconds=2) as report:
             found = mc.trajectories(
                 rule,
                 **population,
                 times=grid,
-                runs=number("runs", runs),
+                runs=count,
                 method=method,
                 **random.arguments(),
                 progress=report,

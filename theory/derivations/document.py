@@ -4,6 +4,7 @@ import keyword
 import re
 import textwrap
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import sympy as sp
@@ -142,10 +143,14 @@ def _source(function: Function, parameters: dict[sp.Symbol, sp.Expr | None]) -> 
         names[symbol] = sp.Symbol(identifier)
         return identifier
 
+    @cache  # a large matrix repeats a few entries
+    def printed(value: Any) -> str:
+        return _Printer().doprint(sp.S(value).xreplace(names))
+
     def code(value: Any) -> str:
         if isinstance(value, list | tuple):
             return "_stack(\n" + "".join(f"        {code(entry)},\n" for entry in value) + "    )"
-        return _Printer().doprint(sp.S(value).xreplace(names))
+        return printed(value)
 
     signature, body = [], []
     for argument in function.arguments:

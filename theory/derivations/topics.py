@@ -22,6 +22,7 @@ TOPICS = {
     "closure": "The magnetization",
     "noise": "The noise matrix",
 }
+_MOST_LISTED = 40  # states
 Parts = tuple[list[Step], list[Function]]
 _SIGMA = r"$σ±|\sigma_\pm$"
 
@@ -117,7 +118,9 @@ def _rates(rule: PairRule) -> Parts:
             "its state and loses those out of it.",
             drift,
         ),
-        Step("The Jacobian has these non-zero entries.", _entries(rule, jacobian, "J")),
+        Step("The Jacobian has these non-zero entries.", _entries(rule, jacobian, "J"))
+        if len(x) <= _MOST_LISTED
+        else Step("The Jacobian is too large to list here; the Python format has it."),
     ]
     order = "x holds the densities in state order."
     return steps, [
