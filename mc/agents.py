@@ -14,7 +14,7 @@ from mc.table import Table
 MOST_AGENTS = 10**7
 _MOST_CODES = 2**24
 _BATCH = 2**16  # meetings drawn at once; their arrays fit the cache
-_LOCKSTEP_RUNS = 150  # with fewer, numpy's cost per call outweighs finding the waves
+_LOCKSTEP_RUNS = 60  # with fewer, numpy's cost per call outweighs finding the waves
 
 
 class _Lookup:
@@ -41,18 +41,19 @@ class _Lookup:
         held = np.divmod(np.arange(self.codes) % self.stride, self.radix)
         idle = (self.move_of == len(table))[:, None]
         outcome = np.where(idle, np.stack(held[::-1], axis=1), table.moves[self.move_of, 2:])
-        self.outcome = outcome.astype(self.state_type).view(f"u{2 * self.state_type.itemsize}")[
-            :, 0
-        ]
+        pair_type = f"<u{2 * self.state_type.itemsize}"
+        self.outcome = outcome.astype(self.state_type).view(pair_type).ravel()
 
     def play(self, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray) -> None:
-        """Let pairs that share no agent meet. `codes` comes with the coins and is completed."""
-        held = agents.take(picked, mode="wrap")  # never wraps; this mode is the fastest
-        if held.itemsize == 1:
-            codes += held.view("<u2")
-        else:
-            codes += held[::2] + self.radix * held[1::2].astype(codes.dtype)
-        agents[picked] = self.outcome.take(codes).view(agents.dtype)
+        """Play row by row; a row's pairs share no agent. `codes` has the coins and is completed."""
+        held = np.empty(picked.shape[1], agents.dtype)
+        pairs, bytewise = held.view(self.outcome.dtype), held.itemsize == 1
+        for who, code in zip(picked, codes, strict=True):
+            # Nothing wraps: this mode, and positional arguments, cost the least per call.
+            agents.take(who, None, held, "wrap")
+            code += pairs if bytewise else held[::2] + self.radix * held[1::2].astype(code.dtype)
+            self.outcome.take(code, None, pairs, "wrap")
+            agents[who] = held
 
 
 _lookup = lru_cache(maxsize=2)(_Lookup)
@@ -83,8 +84,7 @@ def advance(table: Table, counts: np.ndarray, N: int, rng: np.random.Generator) 
         if in_waves:
             _play_in_waves(lookup, agents, picked.ravel(), batch.ravel(), claims)
         else:
-            for step_picked, step_codes in zip(picked, batch, strict=True):
-                lookup.play(agents, step_picked, step_codes)
+            lookup.play(agents, picked, batch)
 
     def clock(marks: np.ndarray) -> np.ndarray:
         return marks + idle_steps(rng, np.diff(marks, axis=0, prepend=0), ceiling).cumsum(axis=0)
@@ -105,7 +105,7 @@ def _play_in_waves(
         ready, blocked = is_ready.nonzero()[0], (~is_ready).nonzero()[0]
         pairs, slots = picked.reshape(-1, 2), waiting.take(ready).astype(np.intp)
         played = codes.take(slots)
-        lookup.play(agents, pairs.take(ready, axis=0).ravel(), played)
+        lookup.play(agents, pairs.take(ready, axis=0).reshape(1, -1), played[None])
         codes[slots] = played
         waiting, picked = waiting.take(blocked), pairs.take(blocked, axis=0).ravel()
 
@@ -126,9 +126,8 @@ def _pick_pairs(rng: np.random.Generator, N: int, rows: int, runs: int) -> np.nd
     again = 2 * np.flatnonzero(unfit)
     picks[again], others = np.divmod(rng.integers(N * (N - 1), size=len(again)), N - 1)
     picks[again + 1] = others + (others >= picks[again])
-    picked = picks.reshape(rows, -1).astype(np.intp)
-    picked += np.arange(0, runs * N, N).repeat(2)
-    return picked
+    offsets = np.arange(0, runs * N, N, np.uint32).repeat(2)
+    return (picks.reshape(rows, -1) + offsets).astype(np.intp)
 
 
 def _toss_coins(rng: np.random.Generator, cuts: np.ndarray, levels: np.ndarray) -> None:

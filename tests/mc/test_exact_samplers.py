@@ -62,8 +62,7 @@ def test_waves_equal_playing_in_turn():
     in_turn = rng.integers(8, size=90).astype(np.uint8)
     codes = (rng.integers(3, size=(200, 3)) * lookup.stride).astype(np.uint16)
     in_waves, wave_codes = in_turn.copy(), codes.copy()
-    for pairs, row in zip(picked, codes, strict=True):
-        lookup.play(in_turn, pairs, row)
+    lookup.play(in_turn, picked, codes)
     claims = np.full(90, agents._BATCH, np.int32)
     agents._play_in_waves(lookup, in_waves, picked.ravel(), wave_codes.ravel(), claims)
     assert (in_turn == in_waves).all() and (codes == wave_codes).all()
