@@ -83,7 +83,13 @@ def test_other_settings_are_never_mixed_in(cli, unbroken, change):
 
 @pytest.mark.parametrize(
     "spoil",
-    [lambda _: b"my,data\n1,2\n", lambda _: b"\xff\xfe", lambda old: old.replace(b",1\n", b",2\n")],
+    [
+        lambda _: b"my,data\n1,2\n",
+        lambda _: b"\xff\xfe",
+        lambda old: old.replace(b",1\n", b",2\n"),
+        lambda old: old.replace(b",0.5,", b",5E-01,", 1),
+        lambda old: old.replace(b",0.5,", b",0.5,about ", 1),
+    ],
 )
 def test_other_files_are_left_alone(cli, unbroken, spoil):
     Path("s.csv").write_bytes(spoil(unbroken))
@@ -101,6 +107,11 @@ def test_a_stored_file_of_format_1_opens_whole(tmp_path):
 def test_a_point_out_of_reach_gets_a_note(tmp_path):
     (row,) = theory.run_sweep(tmp_path / "s.csv", M=[10], N=[1000], r=[100])
     assert row["tau"] is None and row["predicted_tau"] > 1e18 and "years" in row["note"]
+
+
+def test_a_doubtful_prediction_gets_a_note(tmp_path):
+    (row,) = theory.run_sweep(tmp_path / "s.csv", M=[12], N=[100], r=[1.1], runs=2)
+    assert row["predicted_tau"] > 0 and "out of its range" in row["note"]
 
 
 @pytest.mark.filterwarnings("ignore")  # Dask's own, about sockets and deprecations

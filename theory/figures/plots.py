@@ -57,6 +57,11 @@ def plot_trajectory(
     return figure
 
 
+def _scale(values: list[float | None]) -> str:
+    positive = [value for value in values if value]
+    return "log" if positive and max(positive) > 10 * min(positive) else "linear"
+
+
 def plot_sweep(rows: list[dict[str, Any]]) -> Figure:
     """τ against whichever of r, N and M takes the most values; the others label the curves."""
     along = max(("r", "N", "M"), key=lambda name: len({row[name] for row in rows}))
@@ -79,8 +84,8 @@ def plot_sweep(rows: list[dict[str, Any]]) -> Figure:
             ylabel=r"consensus time $\tau$",
             title="Points: Monte Carlo. Lines: prediction.",
         )
-        if any(row["tau"] or row["predicted_tau"] for row in rows):
-            axes.set(xscale="linear" if along == "M" else "log", yscale="log")
+        times = [row[name] for row in rows for name in ("tau", "predicted_tau")]
+        axes.set(xscale=_scale([row[along] for row in rows]), yscale=_scale(times))
         if len(curves) <= _MOST_LABELS:
             figure.legend(loc="outside right upper")
     return figure

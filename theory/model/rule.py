@@ -130,7 +130,7 @@ class PairRule:
 
     @property
     def values(self) -> dict[sp.Symbol, sp.Expr]:
-        """The values used for numbers: those given, else the defaults."""
+        """The parameters that have numbers, given or by default."""
         return self.defaults | self.given
 
     @property

@@ -42,7 +42,7 @@ class FixedPoint(Typeset):
     states: tuple[State, ...]
     #: "stable", "saddle", "unstable" or "marginal"; None if it takes parameter values to tell.
     stability: str | None
-    #: Inside the simplex, by falling real part: mpmath numbers, or sympy expressions, or none.
+    #: Inside the simplex, by falling real part. Numbers or formulas, or empty if unknown.
     eigenvalues: tuple[Any, ...]
     #: "consensus"; for the M-model's mixed state "polarized", "centralized" or "flat"; or "mixed".
     kind: str

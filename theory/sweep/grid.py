@@ -67,7 +67,7 @@ def run_sweep(
     for size, agents in product(*axes[:2]):
         resolve_start(start, agents, 2 * int(size), limits.SIMULATED_AGENTS)
     grid: dict[tuple[str, ...], Any] = {
-        tuple(map(_exact_text, point)): point for point in product(*axes)
+        tuple(map(store.exact_text, point)): point for point in product(*axes)
     }
 
     with store.exclusive(path):
@@ -78,10 +78,10 @@ def run_sweep(
         described = (
             start
             if isinstance(start, str)
-            else " ".join(_exact_text(read_number("start", v)) for v in start)
+            else " ".join(store.exact_text(read_number("start", v)) for v in start)
         )
         values = (
-            _exact_text(rejection),
+            store.exact_text(rejection),
             described,
             runs,
             method,
@@ -117,11 +117,6 @@ def run_sweep(
     return [{name: _value(cell) for name, cell in saved[key].items()} for key in grid]
 
 
-def _exact_text(number: Fraction) -> str:
-    """A decimal that any program reads as a number; 1/3 is written to double precision."""
-    return str(number.numerator) if number.denominator == 1 else repr(float(number))
-
-
 def _seed_of(seed: int, key: tuple[str, ...]) -> int:
     return int.from_bytes(hashlib.sha256(repr((seed, key)).encode()).digest()[:16])
 
@@ -143,7 +138,10 @@ def _point(
     model, notes, predicted = MModel(M, r=r, rejection=rejection), [], None
     results: dict[str, Any] = {}
     try:
-        predicted = consensus_time(model, N, start=options["start"])
+        with warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always", UserWarning)
+            predicted = consensus_time(model, N, start=options["start"])
+        notes += dict.fromkeys(str(d.message) for d in doubts if d.category is UserWarning)
         results |= {
             "predicted_tau": predicted.mean,
             "predicted_tau_sd": predicted.sd,
@@ -164,8 +162,6 @@ def _point(
             "tau_sd": found.sd,
             "tau1": found.tau1,
             "tau1_se": found.tau1_se,
-        }
-        results |= {
             "p_plus": found.wins[str(M)],
             "unfinished": found.unfinished,
             "sampler": found.method,

@@ -5,9 +5,11 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 from pathlib import Path
 
 from mc.inputs import InputError
+from theory.model.arithmetic import read_number
 from theory.output import csv_text, require_writable, write_whole
 
 FORMAT = "1"
@@ -41,13 +43,12 @@ def read_rows(path: Path) -> list[Row]:
         return []
     try:
         text = data.decode("utf-8-sig")
-        lines = text.splitlines()
-        header, *rows = (row for row in csv.reader(lines) if any(row))
+        header, *rows = (row for row in csv.reader(text.splitlines()) if "".join(row).strip())
     except (ValueError, csv.Error):
         header, rows = [], []
     if "format_version" in header:
         at = header.index("format_version")
-        if versions := {row[at] for row in rows if len(row) > at} - {FORMAT, ""}:
+        if versions := {row[at] for row in rows if len(row) > at and row[at].isdigit()} - {FORMAT}:
             raise InputError(
                 f"{path} has format version {min(versions)[:20]}, and this release "
                 f"reads {FORMAT}; upgrade, or choose another --out"
@@ -57,15 +58,34 @@ def read_rows(path: Path) -> list[Row]:
             f"{path} is not a sweep file as this command writes it (a "
             f"spreadsheet may have saved it anew); {_KEPT}"
         )
-    whole = [len(row) == len(COLUMNS) and row[-1] == FORMAT for row in rows]
+    whole = [_is_whole(row) for row in rows]
     if rows and not whole[-1] and not text.endswith("\n"):
         rows, whole = rows[:-1], whole[:-1]
     if not all(whole):
         raise InputError(
-            f"row {whole.index(False) + 1} of {path} is damaged; delete "
+            f"row {whole.index(False) + 1} of {path} is damaged or was edited; delete "
             "that row to have it computed again"
         )
     return [dict(zip(COLUMNS, row, strict=True)) for row in rows]
+
+
+def _is_whole(cells: list[str]) -> bool:
+    if len(cells) != len(COLUMNS) or cells[-1] != FORMAT:
+        return False
+    row = dict(zip(COLUMNS, cells, strict=True))
+    try:
+        for name in set(RESULTS) - {"sampler", "note"}:
+            float(row[name] or 0)
+        # A point spelled another way would be taken for a new one, and computed twice.
+        return all(row[name] == exact_text(read_number(name, row[name])) for name in POINT)
+    except ValueError:
+        return False
+
+
+def exact_text(number: Fraction) -> str:
+    """A decimal that any program reads as a number; 1/3 is written to double precision."""
+    written = number if number.denominator == 1 else Fraction(repr(float(number)))
+    return str(written.numerator) if written.denominator == 1 else repr(float(written))
 
 
 def require_settings(path: Path, rows: list[Row], settings: Row) -> None:
