@@ -126,7 +126,7 @@ def _pick_pairs(rng: np.random.Generator, N: int, rows: int, runs: int) -> np.nd
     again = 2 * np.flatnonzero(unfit)
     picks[again], others = np.divmod(rng.integers(N * (N - 1), size=len(again)), N - 1)
     picks[again + 1] = others + (others >= picks[again])
-    offsets = np.arange(0, runs * N, N, np.uint32).repeat(2)
+    offsets = np.arange(0, runs * N, N, dtype=np.uint32).repeat(2)
     return (picks.reshape(rows, -1) + offsets).astype(np.intp)
 
 

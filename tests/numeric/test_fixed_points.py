@@ -44,6 +44,10 @@ def test_two_hundred_opinions():
     assert mixed.stability == "saddle" and mixed.numbers[-1] == pytest.approx(0.4995)
     assert mixed.eigenvalues[0].real * mpmath.mpf(1000) ** 200 == pytest.approx(4 * 199, rel=0.01)
     assert theory.trajectory(model, [400]).x[0, -1] == pytest.approx(0.4995)
+    stragglers = theory.f_equation(200).lhs
+    N, f = sorted(stragglers.free_symbols, key=str)
+    at_root = theory.lambdify([N, f], stragglers)(1000, float(theory.f_MN(200, 1000)))
+    assert at_root == pytest.approx(1)
 
 
 @pytest.mark.parametrize(

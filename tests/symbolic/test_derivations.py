@@ -40,6 +40,15 @@ def test_generated_functions_give_the_librarys_numbers():
     )
 
 
+def test_high_powers_do_not_overflow():
+    extremes = theory.fixed_points(MModel(25))[2].x[-1]
+    p, q = sorted(extremes.free_symbols, key=str)
+    assert theory.lambdify([p, q], extremes)(1, [1e-20, 1]) == pytest.approx([0.5, 0.02])
+    if np.finfo(np.longdouble).maxexp > 1024:
+        fixed_point = module("fixed-points", MModel(25))["fixed_point_3"]
+        assert fixed_point(1, 1e-20)[-2:] == pytest.approx([5e-21, 0.5], rel=1e-9, abs=0)
+
+
 def test_names_stay_names_in_python(odd_names):
     x, field = np.array([0.2, 0.3, 0.5]), Field(odd_names)
     assert module("rates", odd_names)["rates"](x) == pytest.approx(field.drift(x))

@@ -98,7 +98,7 @@ def _with_error(value: float, error: float) -> str | None:
     )
 
 
-def _announce_cost(rule: Any, options: dict[str, Any]) -> bool:
+def _announce_cost(rule: Any, options: dict[str, Any], to_rest: bool = True) -> bool:
     """Say if this will be long, or refuse. True if theory vouches that the runs end."""
     if not isinstance(rule, theory.MModel) or rule.unset or not rule.reaches_consensus:
         return False
@@ -112,6 +112,11 @@ def _announce_cost(rule: Any, options: dict[str, Any]) -> bool:
     from theory.cost import duration, require_feasible
 
     seconds = require_feasible(rule, **options)
+    if not to_rest and seconds is not None and seconds > limits.SIMULATION_SECONDS:
+        raise theory.InputError(
+            f"this trajectory would take about {duration(seconds)}; "
+            "use --by ode, an earlier last time or fewer runs"
+        )
     if seconds is not None and seconds > 30:
         console.note(
             f"this may take about {duration(seconds)} of one core's time; `predict` answers at once"
@@ -192,11 +197,11 @@ def trajectory(
     elif tilt:
         raise theory.InputError("--tilt is for --by ode; give Monte Carlo a biased --start")
     else:
-        count, end = (
-            whole("runs", number("runs", runs), 1, limits.RUNS),
-            float(time_array(grid).max()),
+        count = whole("runs", number("runs", runs), 1, limits.RUNS)
+        end = float(time_array(grid).max())
+        _announce_cost(
+            rule, population | {"runs": count, "method": method, "max_time": end}, to_rest=False
         )
-        _announce_cost(rule, population | {"runs": count, "method": method, "max_time": end})
         with console.progress("runs", quiet_seconds=2) as report:
             found = mc.trajectories(
                 rule,

@@ -6,7 +6,8 @@ import mpmath
 import sympy as sp
 
 from mc.inputs import InputError
-from theory.derivations.document import Derivation, Function, Step
+from theory.derivations.document import Derivation, Step
+from theory.derivations.numpy_module import Function
 from theory.model.m_model import MModel, require_m_model
 from theory.model.rule import PairRule
 from theory.numeric.fixed_points import FixedPoint, FixedPoints, fixed_points

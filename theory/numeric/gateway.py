@@ -1,8 +1,11 @@
 """The one place where sympy expressions become functions."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
+import mpmath
 import numpy as np
 import sympy as sp
 
@@ -32,7 +35,7 @@ def lambdify(arguments: Sequence[sp.Symbol], formula: Any) -> Callable[..., np.n
 
     `formula` is an expression, a matrix, an equation, or a sequence of these; an equation stands
     for its right side. Arguments and constant entries broadcast, and the formula's own shape
-    comes first in the result.
+    comes first in the result. If a step overflows, as r^M may, mpmath does the work instead.
 
     >>> a, b = sp.symbols("a b")
     >>> lambdify([a, b], [a * b, 1])([1, 2, 3], 2)
@@ -44,20 +47,32 @@ def lambdify(arguments: Sequence[sp.Symbol], formula: Any) -> Callable[..., np.n
     shape = getattr(formula, "shape", (len(entries),)) if many else ()
     sides = [sp.sympify(getattr(entry, "rhs", entry), strict=True) for entry in entries]
     # An integer such as 200! has no numpy type, so long constants become floats.
-    rounded = [
-        e.xreplace({n: n.evalf(17) for n in e.atoms(sp.Rational) if max(abs(n.p), n.q) > 2**53})
-        for e in sides
-    ]
+    long = {n for e in sides for n in e.atoms(sp.Rational) if max(abs(n.p), n.q) > 2**53}
+    floats = {n: n.evalf(17) for n in long}
+    rounded = [e.xreplace(floats) for e in sides]
     function = compiled(arguments, rounded, ["scipy", "numpy"])
+    constants_fit = all(1e-300 < abs(float(n)) < 1e300 for n in floats.values())
+    unbounded = cache(lambda: compiled(arguments, rounded, "mpmath"))
 
     def evaluate(*values: Any) -> np.ndarray:
         arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in values))
-        grid = arrays[0].shape if arrays else ()
-        results = [np.broadcast_to(result, grid) for result in function(*arrays)]
-        return (
-            (np.real_if_close(np.array(results)) * 1.0).reshape(*shape, *grid)
-            if shape + grid
-            else np.real_if_close(results[0]) * 1.0
-        )
+        grid, results = arrays[0].shape if arrays else (), None
+        if constants_fit:
+            with suppress(FloatingPointError), np.errstate(over="raise", divide="raise"):
+                results = np.array([np.broadcast_to(each, grid) for each in function(*arrays)])
+        if results is None:
+            results = _point_by_point(unbounded(), arrays, (len(rounded), *grid))
+        return (np.real_if_close(results) * 1.0).reshape((*shape, *grid))[()]
 
     return evaluate
+
+
+def _point_by_point(
+    function: Callable[..., list[Any]], arrays: Sequence[np.ndarray], shape: tuple[int, ...]
+) -> np.ndarray:
+    results = np.full(shape, np.nan, complex)
+    with mpmath.workdps(20):
+        for index in np.ndindex(shape[1:]):
+            with suppress(ZeroDivisionError):
+                results[:, *index] = function(*(mpmath.mpf(array[index]) for array in arrays))
+    return results

@@ -135,7 +135,8 @@ def _point(
 ) -> store.Row:
     """One row's results. What cannot be had is left empty, with the reason in `note`."""
     M, N, r = point
-    model, notes, predicted = MModel(M, r=r, rejection=rejection), [], None
+    model, predicted = MModel(M, r=r, rejection=rejection), None
+    notes: list[str] = []
     results: dict[str, Any] = {}
     try:
         with warnings.catch_warnings(record=True) as doubts:

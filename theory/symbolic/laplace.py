@@ -165,7 +165,8 @@ def f_equation(M: int) -> sp.Eq:
     Eq(N*(f + 1)*exp(-f), 1)
     """
     solution = laplace_solution(MModel(M), [1] + [0] * (M - 1))
-    return sp.Eq(N * (1 - solution.in_scaled_time[-1].rhs).xreplace({scaled_time: f}), 1)
+    short = (1 - solution.in_scaled_time[-1].rhs).xreplace({scaled_time: f})
+    return sp.Eq(N * short, 1, evaluate=False)  # deciding it would recurse once for each power
 
 
 def f_closed_form(M: int) -> sp.Expr:

@@ -89,7 +89,7 @@ class _Text(StrPrinter):
         return f"{self._print(relation.lhs)} {sign} {self._print(relation.rhs)}"
 
     def _print_Integer(self, number: sp.Integer) -> str:
-        return str(number.evalf(17) if abs(number) > 10**4000 else number.p)
+        return str(number.evalf(17) if number.p.bit_length() > 13_000 else number.p)
 
     def _print_Rational(self, number: sp.Rational) -> str:
         return "/".join(self._print_Integer(sp.Integer(part)) for part in (number.p, number.q))
