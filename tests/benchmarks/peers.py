@@ -30,17 +30,18 @@ def ppsim_runs(model, N, starts, poll):
     everyone = dict(enumerate(starts[0].tolist()))
     simulation = ppsim.Simulation(everyone, dict(rule), seed=1)
     simulator, order = simulation.simulator, list(simulation.state_list)
+    ends = order.index(0), order.index(len(order) - 1)
 
     def run(start):
         # The compiled core is driven directly: the Python wrapper's history would slow it down.
         simulator.reset(start[order].astype(np.uint64), 0)
-        while (
-            not simulator.silent
-            and max(simulator.config[order.index(0)], simulator.config[order.index(len(order) - 1)])
-            < N
-        ):
+        while max(simulator.config[end] for end in ends) < N:
+            # In its Gillespie mode ppsim 1.0.2 overlooks states that were empty, and so stalls
+            # or stops early. A reset makes it look again.
+            if simulator.do_gillespie or simulator.silent:
+                simulator.reset(np.array(simulator.config, np.uint64), simulator.t)
             simulator.run(simulator.t + round(poll * N))
-        return simulator.t / N - poll / 2
+        return simulator.t / N
 
     return run
 
