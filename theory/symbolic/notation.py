@@ -107,15 +107,30 @@ def aligned(equation: sp.Rel, width: int = 150) -> list[str]:
     """The rows of one equation in an `aligned` block. A long sum is broken between its terms."""
     sign = {"==": "=", ">=": r"\ge", "<=": r"\le"}.get(equation.rel_op, equation.rel_op)
     rows, length = [f"{latex(equation.lhs)} &{sign} "], 0
-    terms = equation.rhs.as_ordered_terms() if equation.rhs.is_Add else [equation.rhs]
-    for index, term in enumerate(terms):
-        piece = latex(term)
+    for piece in _pieces(equation.rhs, width):
         if length and length + len(piece) > width:
             rows.append(r"&\quad {}")
             length = 0
-        rows[-1] += piece if index == 0 or piece.startswith("-") else f" + {piece}"
+        rows[-1] += piece
         length += len(piece)
     return rows
+
+
+def _pieces(formula: sp.Expr, width: int) -> list[str]:
+    """LaTeX that may be broken between any two pieces: at each term, and inside a long bracket."""
+    pieces = []
+    for index, term in enumerate(formula.as_ordered_terms() if formula.is_Add else [formula]):
+        parts = [latex(term)]
+        sums = [factor for factor in sp.Mul.make_args(term) if factor.is_Add]
+        if term.is_Mul and len(sums) == 1 and len(latex(sums[0])) > width:
+            outside = sp.Mul(*(factor for factor in term.args if factor is not sums[0]))
+            parts = _pieces(sums[0], width)
+            parts[0] = rf"{'-' if outside == -1 else latex(outside)} \Bigl({parts[0]}"
+            parts[-1] += r"\Bigr)"
+        if index and not parts[0].startswith("-"):
+            parts[0] = f" + {parts[0]}"
+        pieces += parts
+    return pieces
 
 
 class Equations(sp.Tuple):
