@@ -86,6 +86,7 @@ def test_the_report_in_a_browser(reproduced):
 
 @in_browser
 def test_the_docs_in_a_browser():
+    pytest.importorskip("sphinx")
     html = DOCS / "_build/html"  # an earlier build is only brought up to date
     subprocess.run([sys.executable, "-m", "sphinx", "-qW", DOCS, html], check=True, timeout=900)
     faults, formulas = faults_in(sorted(html.rglob("*.html")))
