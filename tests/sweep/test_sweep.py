@@ -1,4 +1,5 @@
 import csv
+import os
 import shutil
 import subprocess
 import sys
@@ -107,6 +108,14 @@ def test_a_stored_file_of_format_1_opens_whole(tmp_path):
 def test_a_point_out_of_reach_gets_a_note(tmp_path):
     (row,) = theory.run_sweep(tmp_path / "s.csv", M=[10], N=[1000], r=[100])
     assert row["tau"] is None and row["predicted_tau"] > 1e18 and "years" in row["note"]
+
+
+def test_blas_threads_do_not_alter_the_file(tmp_path):
+    line = "sweep --M 5 --N 1000 --r 0.1,1.13524 --runs 2 --seed 1 --workers 1 --out"
+    for threads in "12":
+        command = [sys.executable, "-m", "theory", *line.split(), tmp_path / threads]
+        subprocess.run(command, env=os.environ | {"OPENBLAS_NUM_THREADS": threads}, check=True)
+    assert (tmp_path / "1").read_bytes() == (tmp_path / "2").read_bytes()
 
 
 def test_a_doubtful_prediction_gets_a_note(tmp_path):

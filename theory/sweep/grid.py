@@ -143,10 +143,11 @@ def _point(
             warnings.simplefilter("always", UserWarning)
             predicted = consensus_time(model, N, start=options["start"])
         notes += dict.fromkeys(str(d.message) for d in doubts if d.category is UserWarning)
+        # The last bits depend on the processor and on the number of BLAS threads.
         results |= {
-            "predicted_tau": predicted.mean,
-            "predicted_tau_sd": predicted.sd,
-            "predicted_p_plus": predicted.wins[str(M)],
+            "predicted_tau": f"{predicted.mean:.6g}",
+            "predicted_tau_sd": f"{predicted.sd:.6g}",
+            "predicted_p_plus": f"{predicted.wins[str(M)]:.6g}",
         }
     except (InputError, SolverError) as error:
         notes.append(f"not predicted: {error}")
