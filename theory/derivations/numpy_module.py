@@ -9,6 +9,8 @@ from typing import Any
 import sympy as sp
 from sympy.printing.numpy import NumPyPrinter
 
+from theory.numeric.gateway import fits_double, is_long
+
 _HELPERS = '''
 
 def _stack(*entries):
@@ -43,10 +45,10 @@ def module_source(
 
 class _Printer(NumPyPrinter):
     def _print_Rational(self, number: sp.Rational) -> str:
-        if max(abs(number.p), number.q) < 2**53:
+        if not is_long(number):
             return super()._print_Rational(number) if number.q > 1 else str(number)
         rounded = number.evalf(17)
-        return str(rounded) if 1e-300 < abs(float(rounded)) < 1e300 else f'_wide("{rounded}")'
+        return str(rounded) if fits_double(rounded) else f'_wide("{rounded}")'
 
     _print_Integer = _print_Rational
 

@@ -89,6 +89,12 @@ class Field:
         return float(self.weights.max(initial=0)) or 1.0
 
     @cached_property
+    def lasting(self) -> list[int]:
+        """The states in which a consensus stays, since two agents there never change."""
+        first, second = self.reactants[self.weights > 0, :2].T
+        return np.setdiff1d(np.arange(self.size), first[first == second]).tolist()
+
+    @cached_property
     def mirror(self) -> np.ndarray | None:
         """A swap of states that leaves the rule as it is, such as k ↔ −k, if one is found."""
         states, identity = self.rule.states, np.arange(self.size)

@@ -12,6 +12,15 @@ import sympy as sp
 from mc.inputs import InputError
 
 
+def is_long(number: sp.Rational) -> bool:
+    """Whether it must be rounded for numpy, which has no type for an integer such as 200!."""
+    return max(abs(number.p), number.q) > 2**53
+
+
+def fits_double(number: sp.Expr) -> bool:
+    return 1e-300 < abs(float(number)) < 1e300
+
+
 def compiled(
     arguments: Sequence[sp.Symbol], expressions: Iterable[sp.Expr], module: Any = "math"
 ) -> Callable[..., list[Any]]:
@@ -46,12 +55,11 @@ def lambdify(arguments: Sequence[sp.Symbol], formula: Any) -> Callable[..., np.n
     entries = list(formula) if many else [formula]
     shape = getattr(formula, "shape", (len(entries),)) if many else ()
     sides = [sp.sympify(getattr(entry, "rhs", entry), strict=True) for entry in entries]
-    # An integer such as 200! has no numpy type, so long constants become floats.
-    long = {n for e in sides for n in e.atoms(sp.Rational) if max(abs(n.p), n.q) > 2**53}
+    long = {n for e in sides for n in e.atoms(sp.Rational) if is_long(n)}
     floats = {n: n.evalf(17) for n in long}
     rounded = [e.xreplace(floats) for e in sides]
     function = compiled(arguments, rounded, ["scipy", "numpy"])
-    constants_fit = all(1e-300 < abs(float(n)) < 1e300 for n in floats.values())
+    constants_fit = all(map(fits_double, floats.values()))
     unbounded = cache(lambda: compiled(arguments, rounded, "mpmath"))
 
     def evaluate(*values: Any) -> np.ndarray:

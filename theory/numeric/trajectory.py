@@ -84,10 +84,9 @@ def trajectory(
             "the start's asymmetry is too small for double precision; make it 0, or 1e-13 or more"
         )
 
-    final = [k for k, corner in enumerate(np.eye(field.size)) if not field.drift(corner).any()]
-    measures: dict[str, Any] = (
-        {"tau": lambda x: ode.outside(x, max(final, key=x.item))} if final else {}
-    )
+    measures: dict[str, Any] = {}
+    if field.lasting:
+        measures["tau"] = lambda x: ode.outside(x, max(field.lasting, key=x.item))
     if rule.law.sides:
         measures["tau1"] = lambda x: field.sides.dot(x).min()
     measures = measures if N else {}

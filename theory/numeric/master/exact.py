@@ -79,16 +79,19 @@ def exact_time(
     )
 
 
+def _winner(rule: PairRule, counts: np.ndarray, N: int) -> np.ndarray:
+    """For each column of counts, the goal that holds everyone, or the place of "other"."""
+    is_goal = np.array([state in rule.goals for state in rule.states])
+    return np.where((counts[is_goal] == N).any(axis=0), counts.argmax(axis=0), len(is_goal))
+
+
 def _in_fractions(rule: PairRule, start: Start) -> tuple[Any, Any, list[Any], float]:
     if (solved := absorption(*jump_chain(rule, start))) is None:
         raise InputError(NEVER_RESTS)
     mean, variance, endings = solved
     wins = [sp.S.Zero] * (start.size + 1)
     for counts, chance in endings.items():
-        winner = counts.index(max(counts))
-        wins[winner if counts[winner] == start.N and rule.states[winner] in rule.goals else -1] += (
-            chance
-        )
+        wins[int(_winner(rule, np.array(counts), start.N))] += chance
     # Left unevaluated: sympy would try to factor the integers under the root.
     sd = sp.Pow(variance / start.N**2, sp.S.Half, evaluate=variance == 0)
     return sp.factor(mean / start.N), sd, [sp.factor(chance) for chance in wins], 0.0
@@ -116,8 +119,7 @@ def _in_floats(rule: PairRule, start: Start) -> tuple[Any, Any, list[Any], float
     growth = wait / unit * (2 * steps - 1) / unit
     square = initial @ system.solve(growth, error * growth)
 
-    is_goal = np.array([state in rule.goals for state in rule.states])
-    winner = np.where((resting[is_goal] == N).any(axis=0), resting.argmax(axis=0), field.size)
+    winner = _winner(rule, resting, N)
     wins, (*solved, last) = np.zeros(field.size + 1), np.unique(winner)
     if (
         field.mirror is not None

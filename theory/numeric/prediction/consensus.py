@@ -117,7 +117,7 @@ def _predict(field: Field, saddle: Saddle, start: Start) -> tuple[str, Outcome]:
     rule, N = field.rule, float(start.N)
     if start.counts and start.N in start.counts:
         state = start.counts.index(start.N)
-        if not field.reaction_rates(np.eye(field.size)[state]).any():
+        if state in field.lasting:
             return "at rest", (TimeLaw.certain(0), {state: 1.0})
     if isinstance(rule, MModel):
         ratio = 0 if rule.M == 1 else float(mixed_ratio(rule))
