@@ -6,7 +6,7 @@ import pytest
 
 import mc
 import theory
-from theory.output import csv_text, write_whole
+from theory.files.output import csv_text, write_whole
 
 
 @pytest.mark.parametrize(

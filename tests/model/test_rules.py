@@ -3,14 +3,13 @@ from contextlib import nullcontext
 from fractions import Fraction
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import theory
 from mc.start import resolve_start
 from theory import InputError, MModel, PairRule, load_rule
+from theory.files.rule_file import SHIPPED
 from theory.model.arithmetic import read_number
-from theory.model.rule_file import SHIPPED
 
 RULE = """name = "sí"
 states = ["A", "B"]

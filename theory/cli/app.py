@@ -5,12 +5,27 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from importlib import import_module
+from typing import Annotated, NoReturn
 
 import typer
 
-from theory.cli import batch, console, simulation, theory_commands
-from theory.cli.options import expanded
+from theory.cli import console
+from theory.cli.options.groups import GroupedCommand, expanded
+
+#: Each is a function, in the module of the same name.
+COMMANDS = (
+    "reproduce",
+    "derive",
+    "f",
+    "trajectory",
+    "simulate",
+    "predict",
+    "exact",
+    "validate",
+    "sweep",
+    "export",
+)
 
 app = typer.Typer(
     help="Derive, solve, simulate and check the M-model of opinion formation, or your own rule. "
@@ -21,25 +36,31 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (
-    batch.reproduce,
-    theory_commands.derive,
-    theory_commands.f,
-    simulation.trajectory,
-    simulation.simulate,
-    theory_commands.predict,
-    theory_commands.exact,
-    batch.validate,
-    batch.sweep,
-    theory_commands.export,
-):
-    app.command()(expanded(_command))
+for _name in COMMANDS:
+    app.command(cls=GroupedCommand)(expanded(getattr(import_module(f"theory.cli.{_name}"), _name)))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        console.show(f"persuasion {version('persuasion-model')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def run(arguments: Sequence[str]) -> int:
     """Run a command line. The status is 0 if done, 1 if something failed, 2 for bad input."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), console.fresh_inputs():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_: console.note(f"warning: {message}")
             status = app(

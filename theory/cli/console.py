@@ -9,6 +9,7 @@ import time
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any
 
 _ASCII = {
@@ -55,6 +56,25 @@ def show(text: str) -> None:
     sys.stdout.write(text if text.endswith("\n") else text + "\n")
 
 
+_inputs: ContextVar[dict[str, Any]] = ContextVar("inputs")
+
+
+@contextmanager
+def fresh_inputs() -> Iterator[None]:
+    """The span of one command, for `say_what_was_read`."""
+    token = _inputs.set({})
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def say_what_was_read(key: str, facts: dict[str, Any], summary: str) -> None:
+    """Tell the user how a file was understood. The command's JSON gets `facts` under `key`."""
+    _inputs.get()[key] = facts
+    note(summary)
+
+
 def show_json(result: dict[str, Any]) -> None:
     """Strict JSON: what is not a finite number is null."""
 
@@ -65,7 +85,7 @@ def show_json(result: dict[str, Any]) -> None:
             return [strict(entry) for entry in value]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    show(json.dumps(strict(result), allow_nan=False))
+    show(json.dumps(strict(result | _inputs.get()), allow_nan=False))
 
 
 def show_fields(title: str, fields: Iterable[tuple[str, str | None]]) -> None:

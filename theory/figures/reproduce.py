@@ -13,8 +13,8 @@ from mc.parallel import Progress, gathered
 from theory.figures import closures, consensus_time, densities, distribution, processes
 from theory.figures.page import report_page
 from theory.figures.style import rendered
-from theory.model.text_files import PathLike
-from theory.output import csv_text, require_writable, write_whole
+from theory.files.output import csv_text, require_writable, write_whole
+from theory.files.text_files import PathLike
 from theory.validation.check import Check
 from theory.validation.suite import QUICK, check_jobs, collected
 

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mc.inputs import InputError
-from theory.output import require_writable, write_whole
+from theory.files.output import require_writable, write_whole
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"

@@ -1,8 +1,7 @@
 """Solutions of the rate equations, and the fluctuations around them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from dataclasses import field as dataclass_field
+from dataclasses import dataclass, field as dataclass_field
 from fractions import Fraction
 from typing import Any
 

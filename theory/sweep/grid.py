@@ -19,9 +19,9 @@ from mc.parallel import Progress, available_cores, completed
 from mc.start import StartLike, resolve_start
 from theory import limits
 from theory.cost import require_feasible
+from theory.files.text_files import PathLike
 from theory.model.arithmetic import read_number
 from theory.model.m_model import MModel
-from theory.model.text_files import PathLike
 from theory.numeric.prediction.consensus import consensus_time
 from theory.sweep import store
 

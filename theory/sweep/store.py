@@ -9,8 +9,8 @@ from fractions import Fraction
 from pathlib import Path
 
 from mc.inputs import InputError
+from theory.files.output import csv_text, require_writable, write_whole
 from theory.model.arithmetic import read_number
-from theory.output import csv_text, require_writable, write_whole
 
 FORMAT = "1"
 POINT = ("M", "N", "r")

@@ -1,8 +1,7 @@
 """The prediction of the consensus time: choose the method, and present the result."""
 
 import math
-from dataclasses import dataclass
-from dataclasses import field as dataclass_field
+from dataclasses import dataclass, field as dataclass_field
 from typing import Any
 
 import mpmath

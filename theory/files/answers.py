@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from mc.inputs import InputError
+from theory.files.sheet import folded
 from theory.model.law import State
-from theory.model.sheet import folded
 
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "."}
 NEUTRAL = -1  # in place of a state's position

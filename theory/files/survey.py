@@ -11,13 +11,13 @@ from typing import Any
 from mc.inputs import InputError, whole
 from mc.start import apportion, start_weights
 from theory import limits
-from theory.model.answers import NEUTRAL, Answers
+from theory.files.answers import NEUTRAL, Answers
+from theory.files.sheet import Row, read_amounts, split_rows
+from theory.files.survey_layout import amount_kind, choose_columns, heading_and_body, is_footer
+from theory.files.text_files import PathLike, read_text
 from theory.model.arithmetic import quoted
 from theory.model.law import State
 from theory.model.rule import PairRule
-from theory.model.sheet import Row, read_amounts, split_rows
-from theory.model.survey_layout import amount_kind, choose_columns, heading_and_body, is_footer
-from theory.model.text_files import PathLike, read_text
 
 
 def read_survey(

@@ -1,6 +1,5 @@
-"""Commands that follow a population through time."""
+"""`persuasion trajectory`."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,119 +8,12 @@ from typer import Option
 import theory
 from theory import limits
 from theory.cli import console
-from theory.cli.options import (
-    Json,
-    MaxTime,
-    Method,
-    ModelOptions,
-    Plot,
-    RandomOptions,
-    Runs,
-    StartOptions,
-    number,
-    numbers,
-    one_of,
-)
-
-_METHODS = {
-    "ode": "rate equations",
-    "exact": "exact Monte Carlo",
-    "leap": "Monte Carlo by leaping, which is approximate",
-}
-
-
-def simulate(
-    model: ModelOptions,
-    start: StartOptions,
-    random: RandomOptions,
-    runs: Runs = "1000",
-    method: Method = "auto",
-    max_time: MaxTime = None,
-    as_json: Json = False,
-) -> None:
-    """Measure the consensus time by Monte Carlo.
-
-    Example: persuasion simulate --M 5 --r 1 --N 1000 --runs 2000 --seed 1
-    """
-    import mc
-    from mc.inputs import time_array, whole
-
-    rule = model.rule()
-    rule.require_numbers()
-    limit = (
-        None
-        if max_time is None
-        else float(time_array([number("--max-time", max_time)], "--max-time")[0])
-    )
-    options: dict[str, Any] = start.population(rule, model.encoding) | {
-        "method": one_of("method", method, *mc.ensemble.METHODS),
-        "max_time": limit,
-    }
-    options["runs"] = whole("runs", number("runs", runs), 1, limits.RUNS)
-    arguments = random.arguments()
-    if _announce_cost(rule, options):
-        arguments["patience"] = None
-    with console.progress("runs", quiet_seconds=2) as report:
-        result = mc.consensus_times(rule, **options, **arguments, progress=report)
-    if as_json:
-        times = {"tau": result.mean, "tau_se": result.se, "tau_sd": result.sd}
-        rest = ("tau1", "tau1_se", "wins", "runs", "unfinished", "method", "seed")
-        console.show_json(
-            times
-            | {name: getattr(result, name) for name in rest}
-            | {"approximate": result.method == "leap"}
-        )
-        return
-    console.show_fields(
-        f"{rule.name}, N = {result.N:,}: {_METHODS[result.method]}",
-        [
-            ("mean time τ", _with_error(result.mean, result.se) or "unknown: no run finished"),
-            ("spread", _with_error(result.sd, math.nan)),
-            ("one-sided after τ₁", _with_error(result.tau1, result.tau1_se)),
-            ("wins", console.endings(result.wins)),
-            (
-                "runs",
-                f"{result.runs}, of which {result.unfinished} unfinished"
-                if result.unfinished
-                else str(result.runs),
-            ),
-            ("seed", str(result.seed)),
-        ],
-    )
-
-
-def _with_error(value: float, error: float) -> str | None:
-    return (
-        None
-        if math.isnan(value)
-        else f"{value:.6g}" + ("" if math.isnan(error) else f" ± {error:.2g}")
-    )
-
-
-def _announce_cost(rule: Any, options: dict[str, Any], to_rest: bool = True) -> bool:
-    """Say if this will be long, or refuse. True if theory vouches that the runs end."""
-    if not isinstance(rule, theory.MModel) or rule.unset or not rule.reaches_consensus:
-        return False
-    N = options["N"] or (0 if isinstance(options["start"], str) else sum(options["start"]))
-    if (
-        N <= 10**5
-        and max(1, (rule.p + rule.rejection) / rule.q) ** rule.M * rule.M * N * options["runs"]
-        < 10**11 // 4
-    ):
-        return False  # short anyway, and theory takes a second to load
-    from theory.cost import duration, require_feasible
-
-    seconds = require_feasible(rule, **options)
-    if not to_rest and seconds is not None and seconds > limits.SIMULATION_SECONDS:
-        raise theory.InputError(
-            f"this trajectory would take about {duration(seconds)}; "
-            "use --by ode, an earlier last time or fewer runs"
-        )
-    if seconds is not None and seconds > 30:
-        console.note(
-            f"this may take about {duration(seconds)} of one core's time; `predict` answers at once"
-        )
-    return seconds is not None
+from theory.cli.options.common import Json, Method, Plot
+from theory.cli.options.model import ModelOptions
+from theory.cli.options.population import StartOptions
+from theory.cli.options.random import RandomOptions
+from theory.cli.options.values import number, numbers, one_of
+from theory.cli.sampling import METHODS, announce_cost
 
 
 def trajectory(
@@ -171,7 +63,7 @@ def trajectory(
     """
     import mc
     from mc.inputs import time_array, whole
-    from theory.output import csv_text, require_writable, write_whole
+    from theory.files.output import csv_text, require_writable, write_whole
 
     rule, grid = model.rule(), _grid(until, points, times)
     population = start.population(rule, model.encoding)
@@ -199,7 +91,7 @@ def trajectory(
     else:
         count = whole("runs", number("runs", runs), 1, limits.RUNS)
         end = float(time_array(grid).max())
-        _announce_cost(
+        announce_cost(
             rule, population | {"runs": count, "method": method, "max_time": end}, to_rest=False
         )
         with console.progress("runs", quiet_seconds=2) as report:
@@ -226,7 +118,7 @@ def trajectory(
     if out:
         write_whole(out, table)
     if plot:
-        title = f"{rule.name}: {_METHODS[extra['method']]}"
+        title = f"{rule.name}: {METHODS[extra['method']]}"
         style.save(
             plots.plot_trajectory(t, x, rule.states, title, log_time=":" in (times or "")), plot
         )
@@ -238,7 +130,7 @@ def trajectory(
         for name in ("tau1", "tau2", "seed")
         if extra.get(name) is not None
     )
-    console.note(", ".join([_METHODS[extra["method"]], *known]))
+    console.note(", ".join([METHODS[extra["method"]], *known]))
     if not out:
         console.show(table)
 

@@ -4,9 +4,9 @@ import re
 import warnings
 
 from mc.inputs import InputError
-from theory.model.answers import Answers, is_number
+from theory.files.answers import Answers, is_number
+from theory.files.sheet import Row, folded
 from theory.model.arithmetic import quoted
-from theory.model.sheet import Row, folded
 
 _COUNTS = {"count", "counts", "n", "number", "frequency", "freq", "respondents", "agents", "people"}
 _SHARES = {

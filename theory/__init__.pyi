@@ -1,0 +1,51 @@
+"""The public names. lazy-loader reads this file, and so do type checkers."""
+
+from .derivations.document import Derivation as Derivation
+from .derivations.topics import derive as derive
+from .errors import InputError as InputError, SolverError as SolverError
+from .figures.reproduce import reproduce as reproduce
+from .files.rule_file import load_rule as load_rule
+from .files.sbml import to_sbml as to_sbml
+from .files.survey import read_survey as read_survey
+from .model.m_model import MModel as MModel
+from .model.rule import PairRule as PairRule, Transition as Transition
+from .numeric.f_mn import f_MN as f_MN, f_MN_array as f_MN_array
+from .numeric.fixed_points import (
+    FixedPoint as FixedPoint,
+    FixedPoints as FixedPoints,
+    fixed_points as fixed_points,
+    growth_rate as growth_rate,
+)
+from .numeric.gateway import lambdify as lambdify
+from .numeric.master.exact import ExactTime as ExactTime, exact_time as exact_time
+from .numeric.prediction.consensus import (
+    Prediction as Prediction,
+    consensus_time as consensus_time,
+    fastest_consensus as fastest_consensus,
+)
+from .numeric.trajectory import (
+    Trajectory as Trajectory,
+    covariance as covariance,
+    trajectory as trajectory,
+)
+from .sweep.grid import run_sweep as run_sweep
+from .symbolic.closure import (
+    closure as closure,
+    large_r_limit as large_r_limit,
+    magnetization_equation as magnetization_equation,
+)
+from .symbolic.general import general_forms as general_forms
+from .symbolic.laplace import (
+    f_closed_form as f_closed_form,
+    f_equation as f_equation,
+    f_expansion as f_expansion,
+    laplace_solution as laplace_solution,
+)
+from .symbolic.noise import noise_matrix as noise_matrix
+from .symbolic.rates import (
+    densities as densities,
+    jacobian as jacobian,
+    rate_equations as rate_equations,
+)
+from .validation.check import Check as Check
+from .validation.suite import validate as validate

@@ -1,0 +1,61 @@
+"""Groups of options: each is one dataclass to a command, and one section of its --help."""
+
+import inspect
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import is_dataclass
+from typing import Any
+
+from typer.core import TyperCommand
+
+_OUTPUT = {"--digits", "--format", "--json", "--out", "--plot", "--snapshots"}
+
+
+def _options(target: Any) -> Iterator[tuple[inspect.Parameter, str]]:
+    """The single options of a command or group, each with its group's heading."""
+    for parameter in inspect.signature(target).parameters.values():
+        if is_dataclass(parameter.annotation):
+            yield from _options(parameter.annotation)
+        else:
+            yield parameter, getattr(target, "heading", "Options")
+
+
+def _called(target: Any, values: dict[str, Any]) -> Any:
+    return target(
+        **{
+            name: _called(p.annotation, values) if is_dataclass(p.annotation) else values[name]
+            for name, p in inspect.signature(target).parameters.items()
+        }
+    )
+
+
+def expanded(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Let a command take a group of options as one dataclass, which typer cannot do itself."""
+    options = list(_options(command))
+
+    def call(**values: Any) -> Any:
+        return _called(command, values)
+
+    call.__name__, call.__doc__ = command.__name__, command.__doc__
+    call.__annotations__ = {p.name: p.annotation for p, _ in options}
+    vars(call).update(
+        __signature__=inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p, _ in options]),
+        headings={p.name: heading for p, heading in options},
+    )
+    return call
+
+
+class GroupedCommand(TyperCommand):
+    """Typer's own panels need rich, which would double the time that --help takes."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        headings = getattr(self.callback, "headings", {})
+        sections = defaultdict(list)
+        for option in self.get_params(ctx):
+            if record := option.get_help_record(ctx):
+                heading = "Output" if option.opts[0] in _OUTPUT else headings.get(option.name)
+                is_argument = option.param_type_name == "argument"
+                sections["Arguments" if is_argument else heading or "Output"].append(record)
+        for heading in sorted(sections, key="Output".__eq__):
+            with formatter.section(heading):
+                formatter.write_dl(sections[heading])

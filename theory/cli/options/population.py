@@ -1,0 +1,60 @@
+"""The options that say how many agents there are, and how they start."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+from typer import Option
+
+import theory
+from theory.cli.options.survey import SurveyOptions
+from theory.cli.options.values import number, numbers
+
+if TYPE_CHECKING:
+    from theory.model.rule import PairRule
+
+
+@dataclass(frozen=True)
+class StartOptions:
+    heading: ClassVar = "Population"
+
+    agents: Annotated[
+        str | None,
+        Option("--N", metavar="N", help="Number of agents; not needed when --start gives counts."),
+    ] = None
+    start: Annotated[
+        str,
+        Option(
+            "--start",
+            metavar="START",
+            help=(
+                "uniform, equal, counts or densities in state order such as "
+                "5,0,2,3, or a survey as a CSV file."
+            ),
+        ),
+    ] = "uniform"
+    survey: SurveyOptions = field(default_factory=SurveyOptions)
+
+    def population(self, rule: "PairRule", encoding: str | None) -> dict[str, Any]:
+        """The `N` and `start` arguments of the library's functions."""
+        N, start = number("N", self.agents), typed_start(self.start)
+        if start is None:
+            if not Path(self.start).suffix and not Path(self.start).exists():
+                raise theory.InputError(
+                    f"unknown start {self.start!r}; use uniform, equal, "
+                    "counts such as 5,0,2,3, or a CSV file"
+                )
+            start = self.survey.counts(self.start, rule, N, encoding)
+        else:
+            self.survey.require_unused()
+        return {"N": N, "start": start}
+
+
+def typed_start(text: str) -> Any:
+    """A start that is spelled out on the command line; None if it may be a file's name."""
+    if text.lower() in ("uniform", "equal"):
+        return text.lower()
+    if re.fullmatch(r"[-−+\d\s.,;/^_eE\[\]]+", text) and not Path(text[:200]).is_file():
+        return numbers("--start", re.sub(r"(?<=\d)\s+(?=\d)", ",", text))
+    return None

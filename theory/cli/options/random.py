@@ -1,0 +1,36 @@
+"""The options of work that draws random numbers."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
+
+from typer import Option
+
+from theory.cli.options.values import number
+
+
+@dataclass(frozen=True)
+class RandomOptions:
+    heading: ClassVar = "Seed and workers"
+
+    typed_seed: Annotated[
+        str | None,
+        Option(
+            "--seed",
+            metavar="S",
+            help=(
+                "Fixes the numbers, whatever --workers is. If left out, one is drawn and reported."
+            ),
+        ),
+    ] = None
+    workers: Annotated[
+        str | None,
+        Option("--workers", metavar="W", help="Processes to use (default: one for each core)."),
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        """The `rng` and `workers` arguments of the library's functions."""
+        from mc.ensemble import resolve_seed
+        from mc.parallel import available_cores
+
+        workers = available_cores() if self.workers is None else number("workers", self.workers)
+        return {"rng": resolve_seed(number("the seed", self.typed_seed)), "workers": workers}

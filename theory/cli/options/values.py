@@ -1,0 +1,41 @@
+"""How an option's text becomes numbers."""
+
+import re
+from fractions import Fraction
+from typing import Any
+
+import theory
+from theory import limits
+
+
+def number(name: str, text: str | None) -> Any:
+    from theory.model.arithmetic import read_number
+
+    return None if text is None else read_number(name, text)
+
+
+def numbers(name: str, text: str, integers: bool = False) -> list[Any]:
+    """A list, in which A:B:K is K values on a log scale, rounded to six digits or to integers."""
+    from mc.inputs import whole
+
+    values = []
+    for part in re.split(r"\s*[,;]\s*", text.strip(" ,[]")):
+        if part.count(":") != 2:
+            values.append(number(name, part))
+            continue
+        first, last, count = (number(name, piece) for piece in part.split(":"))
+        count = whole(f"the number of values in {part}", count, 2, limits.OUTPUT_ROWS)
+        if not all(1e-100 <= end <= 1e100 for end in (first, last)):
+            raise theory.InputError(f"the log range {part} needs both ends from 1e-100 to 1e100")
+        inner = (
+            Fraction(f"{first * (last / first) ** (k / (count - 1)):.6g}")
+            for k in range(1, count - 1)
+        )
+        values += [first, *(map(round, inner) if integers else inner), last]
+    return values
+
+
+def one_of(name: str, value: str, *choices: str) -> str:
+    if value.lower() not in choices:
+        raise theory.InputError(f"unknown {name} {value!r}; use {' or '.join(choices)}")
+    return value.lower()

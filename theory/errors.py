@@ -1,0 +1,5 @@
+"""The two errors that the toolkit raises. They are `mc`'s, so one `except` serves both."""
+
+from mc.inputs import InputError, SolverError
+
+__all__ = ["InputError", "SolverError"]
