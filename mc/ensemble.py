@@ -143,7 +143,7 @@ def _plan(
     rng: Seed,
 ) -> tuple[list[Block], str, int]:
     table = Table(rule)
-    population = resolve_start(start, N, table.size, limits.AGENTS)
+    population = resolve_start(start, N, rule, limits.AGENTS)
     runs, seed = whole("runs", runs, 1, limits.RUNS), resolve_seed(rng)
     if method == "auto":
         method = "exact" if population.N <= EXACT_UP_TO else "leap"

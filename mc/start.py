@@ -1,6 +1,6 @@
 """How a population begins."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -14,60 +14,125 @@ StartLike = str | Iterable[Any]
 
 @dataclass(frozen=True)
 class Start:
-    """N agents with given counts or, if `counts` is None, each drawn evenly from the states."""
+    """N agents: the zealots, and free agents that have given counts or are each drawn evenly."""
 
     N: int
     size: int
+    #: The free agents in each state; None if they are drawn.
     counts: tuple[int, ...] | None
+    #: The agents in each group of zealots.
+    zealots: tuple[int, ...] = ()
+
+    @property
+    def free(self) -> int:
+        return self.N - sum(self.zealots)
 
     @property
     def densities(self) -> tuple[Fraction, ...]:
+        """The free agents' mean counts, as shares of N."""
         if self.counts is None:
-            return (Fraction(1, self.size),) * self.size
+            return (Fraction(self.free, self.size * self.N),) * self.size
         return tuple(Fraction(count, self.N) for count in self.counts)
 
     def draw(self, runs: int, rng: np.random.Generator) -> np.ndarray:
         if self.counts is None:
-            return rng.multinomial(self.N, np.full(self.size, 1 / self.size), size=runs)
+            return rng.multinomial(self.free, np.full(self.size, 1 / self.size), size=runs)
         return np.tile(np.array(self.counts, dtype=np.int64), (runs, 1))
 
 
-def resolve_start(start: StartLike, N: Any, size: int, most: int) -> Start:
-    """Check a start over `size` states against N, which may be at most `most`."""
-    if N is not None:
-        N = whole("N", N, 2, most)
-    if isinstance(start, str):
-        if start not in ("uniform", "equal"):
-            raise InputError(f"unknown start {start!r}; use 'uniform', 'equal' or a list of counts")
-        if N is None:
-            raise InputError(f"the {start} start needs a population size; give N")
-        return Start(N, size, None if start == "uniform" else _equal_counts(N, size))
-    weights = start_weights(start, size)
-    total = sum(weights)
-    are_counts = total > 1 and all(weight.denominator == 1 for weight in weights)
-    if are_counts and N in (None, total):
-        return Start(whole("N", total, 2, most), size, tuple(map(int, weights)))
-    if are_counts:
-        raise InputError(
-            f"the start's counts add up to {brief(total)}, but N = {brief(N)}; "
-            "leave N out, or give the start as densities that add up to 1"
-        )
-    if N is None:
+def resolve_start(start: StartLike, N: Any, rule: Any, most: int) -> Start:
+    """Check a start against the rule's states and zealots, and against N, at most `most`."""
+    size = len(rule.states)
+    if isinstance(start, str) and start in ("uniform", "equal"):
+        weights = None
+    else:
+        weights = start_weights(start, rule.states, known_free_share(rule))
+    total = 0 if weights is None or isinstance(start, str) else sum(weights)
+    are_whole = all(weight.denominator == 1 for weight in weights or ())
+    if N is None and isinstance(start, str):
+        raise InputError(f"the {start} start needs a population size; give N")
+    if N is None and not (are_whole and (total > 1 or _zealots(rule))):
         raise InputError("the start holds densities, not counts of 2 or more agents; give N too")
-    return Start(N, size, apportion(weights, N))
+    N = whole("N", _size_with_zealots(rule, int(total)) if N is None else N, 2, most)
+    zealots = zealot_counts(rule, N)
+    free = N - sum(zealots)
+    if are_whole and total > 1 and total != free:
+        raise InputError(
+            f"the start's counts add up to {brief(total)}, but N = {brief(N)}"
+            + f" leaves {brief(free)} agents that are not zealots" * (free < N)
+            + "; leave N out, or give the start as densities that add up to 1"
+        )
+    if weights is None:
+        return Start(N, size, None if start == "uniform" else _equal_counts(free, size), zealots)
+    return Start(N, size, apportion(weights, free), zealots)
 
 
-def start_weights(start: Iterable[Any], size: int) -> list[Fraction]:
-    """The entries of a start, checked to be counts, densities or percentages."""
-    if not isinstance(start, Iterable) or isinstance(start, dict):
-        raise InputError("start must be 'uniform', 'equal' or a list of counts in state order")
+def zealot_counts(rule: Any, N: int) -> tuple[int, ...]:
+    """The agents in each group of zealots. A share is rounded to the nearest count."""
+    counts = []
+    for state, amount in _zealots(rule):
+        counts.append(amount if isinstance(amount, int) else int(amount * N + Fraction(1, 2)))
+        if amount and not counts[-1]:
+            raise InputError(
+                f"the share {float(amount):g} of zealots at {state} rounds to nobody among "
+                f"{brief(N)} agents; raise it or N, or give a count"
+            )
+    if sum(counts) >= N:
+        raise InputError(
+            f"{brief(sum(counts))} zealots leave no free agent among N = {brief(N)}, which "
+            "counts them too; use fewer zealots or a larger N"
+        )
+    return tuple(counts)
+
+
+def known_free_share(rule: Any) -> Fraction:
+    """1, less the zealots that are given as shares."""
+    return Fraction(1 - sum(z for _, z in _zealots(rule) if not isinstance(z, int)))
+
+
+def _zealots(rule: Any) -> list[tuple[Any, int | Fraction]]:
+    groups = list(getattr(rule, "zealots", ()))
+    for state, amount in groups:
+        if not isinstance(amount, int | Fraction):
+            raise InputError(
+                f"no value for {amount}, the share of zealots at {state}; "
+                "use --set NAME=VALUE, or with_values() in Python"
+            )
+    return groups
+
+
+def _size_with_zealots(rule: Any, free: int) -> Fraction:
+    N = (free + sum(z for _, z in _zealots(rule) if isinstance(z, int))) / known_free_share(rule)
+    if N.denominator != 1:
+        raise InputError(
+            f"{brief(free)} free agents and that share of zealots make no whole population; "
+            "give N too, or the zealots as a count"
+        )
+    return N
+
+
+def start_weights(
+    start: StartLike, states: Sequence[Any], free_share: Fraction = Fraction(1)
+) -> list[Fraction]:
+    """The entries of a start, checked to be counts, densities or percentages; or of all:STATE."""
+    size = len(states)
+    if isinstance(start, str) and start.startswith("all:"):
+        names, name = list(map(str, states)), start[4:]
+        if name not in names and (name := name.strip().replace("−", "-").lstrip("+")) not in names:
+            raise InputError(f"unknown state in {start!r}; use one of {', '.join(names)}")
+        return [Fraction(name == other) for other in names]
+    if not isinstance(start, Iterable) or isinstance(start, str | dict):
+        raise InputError(
+            f"unknown start {start!r:.60}; use 'uniform', 'equal', 'all:STATE' or a list of counts "
+            "in state order"
+        )
     weights = [fraction("each entry of the start", entry) for entry in start]
     if len(weights) != size:
         raise InputError(f"the start has {len(weights)} entries; give {size}, one for each state")
     total = sum(weights)
     if min(weights) < 0 or total == 0:
         raise InputError("the start's entries must be zero or more, and not all zero")
-    rounded_shares = any(abs(total / unit - 1) <= 0.02 for unit in (1, 100))
+    rounded_shares = any(abs(total / unit - 1) <= 0.02 for unit in (1, 100, free_share))
     if any(weight.denominator != 1 for weight in weights) and not rounded_shares:
         raise InputError(
             f"the start's entries add up to {brief(total)}; "

@@ -30,7 +30,7 @@ def require_feasible(
     predicted: Prediction | None = None,
 ) -> float | None:
     """The seconds of work, if theory can tell. Too much is refused, unless `max_time` is given."""
-    population = resolve_start(start, N, len(rule.states), limits.SIMULATED_AGENTS)
+    population = resolve_start(start, N, rule, limits.SIMULATED_AGENTS)
     tau = predicted.mean if predicted else _expected_time(rule, population)
     if tau is None:
         return None

@@ -12,6 +12,7 @@ SIMULATED_AGENTS, RUNS, RECORDED_VALUES, WORKERS = (
 )
 M = 300
 STATES = 2 * M
+NOISY_STATES = 60
 M_FOR_F = 10**4
 AGENTS_FOR_F = 10**10_000
 DIGITS = 10_000
@@ -34,6 +35,7 @@ SMALLEST_PROBABILITY = 1e-100
 DESCRIPTIONS = {
     "M in a model": M,
     "states of a rule": STATES,
+    "states of a rule with noise": NOISY_STATES,
     "M in `f`": M_FOR_F,
     "N in `f`": AGENTS_FOR_F,
     "digits of `f`": DIGITS,

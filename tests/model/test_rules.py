@@ -1,6 +1,7 @@
 import pickle
 from contextlib import nullcontext
 from fractions import Fraction
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings, strategies as st
@@ -184,7 +185,7 @@ def test_impossible_models(options):
     ],
 )
 def test_starts(start, N, counts):
-    assert resolve_start(start, N, len(counts), 100).counts == counts
+    assert resolve_start(start, N, SimpleNamespace(states=counts), 100).counts == counts
 
 
 @pytest.mark.parametrize(
@@ -200,4 +201,4 @@ def test_starts(start, N, counts):
 )
 def test_impossible_starts(start, N):
     with pytest.raises(InputError):
-        resolve_start(start, N, 2, 100)
+        resolve_start(start, N, theory.load_rule("voter"), 100)

@@ -17,8 +17,9 @@ SHIPPED = {path.stem: path for path in sorted((Path(__file__).parent / "rules").
 
 
 def load_rule(source: PathLike, *, encoding: str | None = None) -> PairRule:
-    """Read a rule file, or a shipped rule: "voter", "approximate-majority", "distant-repulsion".
+    """Read a rule file, or a shipped rule by name.
 
+    Those are "voter", "approximate-majority", "distant-repulsion", "naming-game" and "sis".
     `encoding` names the code page of a file that is not Unicode.
 
     >>> load_rule("approximate-majority").states
@@ -74,7 +75,7 @@ def _document(text: str) -> dict[str, Any]:
 def _fields(table: Any, kinds: dict[str, Any], required: tuple[str, ...]) -> dict[str, Any]:
     """A table's entries, with their keys and types checked."""
     if not isinstance(table, dict):
-        raise InputError("it must be a table that begins with [[transition]]")
+        raise InputError("it must be a table, under a heading in double brackets")
     fields = {key.lower(): value for key, value in table.items()}
     if len(fields) < len(table):
         raise InputError("a key is given twice, in different letter case; keep one")
@@ -96,6 +97,12 @@ _RULE_KEYS = {
     "states": (list, 'states = ["A", "B"]'),
     "parameters": (dict, '[parameters], then w = "1/2"'),
     "transition": (list, "[[transition]]"),
+    "spontaneous": (list, "[[spontaneous]]"),
+}
+_SPONTANEOUS_KEYS = {
+    "from": (str | int, 'from = "I"'),
+    "to": (str | int, 'to = "S"'),
+    "probability": (str | int, 'probability = "1/2"'),
 }
 _TRANSITION_KEYS = {
     "pair": (list, 'pair = ["A", "B"]'),
@@ -111,17 +118,32 @@ def _rule(document: dict[str, Any], default_name: str) -> PairRule:
             f"format {quoted(document['format'])} is not known here; "
             f"use format {FORMAT}, or upgrade"
         )
-    fields = _fields(document, _RULE_KEYS, ("states", "transition"))
-    transitions = []
-    for number, table in enumerate(fields["transition"], start=1):
-        try:
-            transitions.append(Transition(**_fields(table, _TRANSITION_KEYS, ("pair", "to"))))
-        except InputError as error:
-            raise InputError(f"transition {number}: {error}") from None
+    has_changes = any(key.lower() == "spontaneous" for key in document)
+    fields = _fields(document, _RULE_KEYS, ("states",) if has_changes else ("states", "transition"))
+    meetings = _tables(fields, "transition", _TRANSITION_KEYS, ("pair", "to"))
+    changes = _tables(fields, "spontaneous", _SPONTANEOUS_KEYS, ("from", "to"))
     parameters = {
         key: None if value == "" else value for key, value in fields.get("parameters", {}).items()
     }
     name = " ".join(
         "".join(c if c.isprintable() else " " for c in fields.get("name", default_name)).split()
     )
-    return PairRule(fields["states"], transitions, parameters=parameters, name=name)
+    return PairRule(
+        fields["states"],
+        [Transition(**table) for table in meetings],
+        parameters=parameters,
+        name=name,
+        spontaneous=[(c["from"], c["to"], c.get("probability", 1)) for c in changes],
+    )
+
+
+def _tables(
+    fields: dict[str, Any], key: str, kinds: dict[str, Any], required: tuple[str, ...]
+) -> list[dict[str, Any]]:
+    tables = []
+    for number, table in enumerate(fields.get(key, ()), start=1):
+        try:
+            tables.append(_fields(table, kinds, required))
+        except InputError as error:
+            raise InputError(f"{key} {number}: {error}") from None
+    return tables

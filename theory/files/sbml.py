@@ -28,7 +28,7 @@ def to_sbml(rule: PairRule, N: Any = None, *, start: StartLike = "equal") -> str
     rule.require_numbers()
     fixed = "equal" if isinstance(start, str) and start == "uniform" else start
     N = 1000 if N is None and isinstance(start, str) else N
-    population = resolve_start(fixed, N, len(rule.states), limits.AGENTS)
+    population = resolve_start(fixed, N, rule, limits.AGENTS)
 
     document = libsbml.SBMLDocument(3, 2)
     model = _set(document.createModel(), Id="pair_rule", Name=_text(rule.name))

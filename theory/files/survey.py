@@ -108,7 +108,7 @@ def _tally(
         or any(weight.denominator != 1 for weight in weights.values())
     )
     if are_shares:
-        start_weights([Fraction(value) for value in tally.values()], len(tally))
+        start_weights([Fraction(value) for value in tally.values()], list(tally))
     return {place: Fraction(value) for place, value in tally.items()}, are_shares
 
 

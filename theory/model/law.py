@@ -29,13 +29,58 @@ class Move(NamedTuple):
         return {state: step for state, step in change.items() if step}
 
 
+class Change(NamedTuple):
+    """The first agent picked goes from one state to another, whoever it meets."""
+
+    source: int
+    target: int
+    probability: sp.Expr
+
+
+class Zealots(NamedTuple):
+    """A share of the population that meets like any agent in its state, and never changes."""
+
+    state: int
+    share: sp.Symbol
+
+
 @dataclass(frozen=True, eq=False)
 class Law:
-    """States and moves with every parameter a symbol. Derivations are cached by its identity."""
+    """A rule with every parameter a symbol. Derivations are cached by its identity.
+
+    In `moves` and `reactions`, the positions after the last state stand for the groups of zealots.
+    """
 
     states: tuple[State, ...]
-    moves: tuple[Move, ...]
+    #: What may happen when two free agents meet.
+    meetings: tuple[Move, ...]
     parameters: tuple[sp.Symbol, ...]
+    changes: tuple[Change, ...] = ()
+    zealots: tuple[Zealots, ...] = ()
+
+    @property
+    def kinds(self) -> int:
+        """How many kinds of agent there are: one for each state and each group of zealots."""
+        return len(self.states) + len(self.zealots)
+
+    @property
+    def free_share(self) -> sp.Expr:
+        """What the densities add up to."""
+        return 1 - sp.Add(*(group.share for group in self.zealots))
+
+    @cached_property
+    def moves(self) -> tuple[Move, ...]:
+        """All that one step can do, spontaneous changes and meetings with zealots included."""
+        moves = list(self.meetings)
+        for kind, (state, _) in enumerate(self.zealots, start=len(self.states)):
+            for a, b, c, d, probability in self.meetings:
+                if a == state and d != b:
+                    moves.append(Move(kind, b, kind, d, probability))
+                if b == state and c != a:
+                    moves.append(Move(a, kind, c, kind, probability))
+        for source, target, probability in self.changes:
+            moves += (Move(source, k, target, k, probability) for k in range(self.kinds))
+        return tuple(moves)
 
     @cached_property
     def sides(self) -> tuple[list[int], list[int]] | None:

@@ -106,10 +106,14 @@ class MModel(PairRule):
         """Whether every run ends with all agents at M or all at −M."""
         return self.q != 0 and (self.p != 0 or self.M == 1)
 
+    @property
+    def parameter_names(self) -> list[str]:
+        return ["r", "p", "q", "rejection"]
+
     def with_values(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """The same model with new values for some of r, p, q and rejection."""
         new = {**(values or {}), **more}
-        if unknown := set(new) - {"r", "p", "q", "rejection"}:
+        if unknown := set(new) - set(self.parameter_names):
             raise InputError(
                 f"the M-model has no parameter {min(unknown)!r}; use r, p, q or rejection"
             )

@@ -12,9 +12,11 @@ import numpy as np
 import sympy as sp
 
 from mc.inputs import InputError, brief, whole
+from mc.start import Start, StartLike, resolve_start
 from theory import limits
 from theory.model.arithmetic import plain_signs, quoted, read_expression, read_number
-from theory.model.law import Law, Move, State, parameter, total
+from theory.model.law import Change, Law, Move, State, parameter, total
+from theory.model.structure import Structure, structure_of
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class PairRule:
         parameters: default values by name, or None for no default. A default is used for numbers
             and stays a symbol in formulas; `with_values` replaces the symbol.
         name: a title for output.
+        spontaneous: tuples (from, to, probability). The first agent picked changes alone, whoever
+            it meets; the probability adds to those of the pair's transitions.
 
     >>> rule = PairRule(["A", "B"], [(("A", "B"), ("A", "A"), "w")], parameters={"w": "1/2"})
     >>> rule.transition_table().tolist()
@@ -59,11 +63,12 @@ class PairRule:
         *,
         parameters: Mapping[str, Any] | None = None,
         name: str = "pair rule",
+        spontaneous: Iterable[tuple[State, State, Any]] = (),
     ) -> None:
         self.name, self.given = name, {}
         symbols = {key: parameter(key) for key in parameters or {}}
         self.defaults = {
-            symbols[key]: _exact(key, value)
+            symbols[key]: _number(key, value)
             for key, value in (parameters or {}).items()
             if value is not None
         }
@@ -73,13 +78,22 @@ class PairRule:
             try:
                 for move in _moves(entry, ordered_states, symbols):
                     moves.append(move)
-                    self._origins.setdefault(move[:2], {})[number] = None
+                    self._origins.setdefault(move[:2], {})[f"transition {number}"] = None
             except InputError as error:
                 raise InputError(f"transition {number}: {error}") from None
-        self.law = Law(ordered_states, tuple(moves), tuple(symbols.values()))
+        changes = []
+        for number, change in enumerate(spontaneous, start=1):
+            origin = f"spontaneous change {number}"
+            try:
+                changes.append(_change(change, ordered_states, symbols))
+            except InputError as error:
+                raise InputError(f"{origin}: {error}") from None
+            for partner in range(len(ordered_states)):
+                self._origins.setdefault((changes[-1].source, partner), {})[origin] = None
+        self.law = Law(ordered_states, tuple(moves), tuple(symbols.values()), tuple(changes))
         self._check_probabilities()
 
-    _origins: dict[tuple[int, ...], dict[int, None]]  # which transitions mention each pair
+    _origins: dict[tuple[int, ...], dict[str, None]]  # which entries mention each pair
 
     @staticmethod
     def from_function(
@@ -114,19 +128,68 @@ class PairRule:
         """The states on which agreement counts as a win; any other ending is "other"."""
         return self.states
 
+    @property
+    def parameter_names(self) -> list[str]:
+        """The names that `with_values` takes."""
+        return [symbol.name for symbol in self.law.parameters]
+
     def with_values(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
-        """The same rule with numbers in place of some parameters."""
-        known = {symbol.name: symbol for symbol in self.law.parameters}
+        """The same rule with numbers, or sympy expressions, in place of some parameters."""
+        new = {**(values or {}), **more}
+        self._require_known(new)
         rule = copy.copy(self)
         vars(rule).pop("probabilities", None)
-        rule.given = dict(self.given)
-        for key, value in {**(values or {}), **more}.items():
-            if key not in known:
-                choices = ", ".join(known) or "none"
-                raise InputError(f"the rule has no parameter {quoted(key)}; it has: {choices}")
-            rule.given[known[key]] = _exact(key, value)
+        rule.given = self.given | {parameter(k): exact_value(k, v) for k, v in new.items()}
         rule._check_probabilities()
         return rule
+
+    def with_zealots(self, zealots: Mapping[Any, Any]) -> "PairRule":
+        """The same rule with agents that meet like any other in their state, and never change.
+
+        An amount is a whole count, a share of N below 1, or a name for a share that stays a
+        parameter. N counts the zealots. A start describes the other, free agents, and results
+        list their densities as shares of N.
+
+        >>> from theory import MModel
+        >>> MModel(M=2, r=1).with_zealots({2: "z"}).with_values(z=0.25).zealots
+        ((2, Fraction(1, 4)),)
+        """
+        from theory.model.variation import Variation
+
+        return self if zealots == {} else Variation.of(self).plus_zealots(zealots)
+
+    def with_noise(self, eta: Any) -> "PairRule":
+        """The same rule, except that with probability `eta` the first agent draws a state.
+
+        It draws evenly from all states, its own included. `eta` is a number or a name.
+        """
+        from theory.model.variation import Variation
+
+        return Variation.of(self).plus_noise(eta)
+
+    @property
+    def zealots(self) -> tuple[tuple[State, Any], ...]:
+        """Each group's state and amount: an int for a count, a Fraction or symbol for a share."""
+        return ()
+
+    def sized(self, N: int) -> Self:
+        """The rule for N agents, with each group of zealots as the share of a whole count."""
+        return self
+
+    def populated(self, start: StartLike, N: Any, most: int = limits.AGENTS) -> tuple[Self, Start]:
+        """The start, checked against N, and the rule sized for it."""
+        population = resolve_start(start, N, self, most)
+        return self.sized(population.N), population
+
+    @property
+    def structure(self) -> Structure:
+        """What the rule is like at its values, defaults included: for numerical work."""
+        return structure_of(self.law, self.values)
+
+    @property
+    def symbolic_structure(self) -> Structure:
+        """What the rule is like whatever the parameters that stay symbols: for formulas."""
+        return structure_of(self.law, self.given)
 
     @property
     def values(self) -> dict[sp.Symbol, sp.Expr]:
@@ -136,7 +199,8 @@ class PairRule:
     @property
     def unset(self) -> list[str]:
         """Names of the parameters that matter and have no value."""
-        symbols = set().union(*(value.free_symbols for value in self.probabilities.values()))
+        shares = [amount for _, amount in self.zealots if isinstance(amount, sp.Expr)]
+        symbols = set().union(*(e.free_symbols for e in (*self.probabilities.values(), *shares)))
         return sorted(symbol.name for symbol in symbols)
 
     @cached_property
@@ -154,10 +218,21 @@ class PairRule:
                 "work; use 0 or a larger value"
             )
 
+    def require_shares(self) -> None:
+        """Refuse zealots that are only a count, which means nothing without N."""
+        if any(isinstance(amount, int) for _, amount in self.zealots):
+            raise InputError(
+                "the zealots are given as a count, but there is no N here to take it from; give "
+                "a share below 1 or a name, or give N if the command takes it"
+            )
+
     _how_to_set = "use --set NAME=VALUE, or with_values() in Python"
 
     def transition_table(self) -> np.ndarray:
-        """Rows (first, second, new first, new second, probability), as `mc` reads them."""
+        """Rows (first, second, new first, new second, probability), as `mc` reads them.
+
+        The positions after the last state stand for the groups of `zealots`.
+        """
         self.require_numbers()
         number = {chance: float(value) for chance, value in self.probabilities.items()}
         rows = [(*move[:4], number[move.probability]) for move in self.law.moves]
@@ -165,6 +240,12 @@ class PairRule:
 
     def __repr__(self) -> str:
         return f"<PairRule {self.name!r} on {len(self.states)} states>"
+
+    def _require_known(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self.parameter_names:
+                choices = ", ".join(self.parameter_names) or "none"
+                raise InputError(f"the rule has no parameter {quoted(name)}; it has: {choices}")
 
     def _check_probabilities(self) -> None:
         for (a, b), moves in self.law.pair_outcomes.items():
@@ -176,14 +257,21 @@ class PairRule:
                 problem = f"probabilities that add up to {brief(known)}"
             else:
                 continue
-            numbers = " and ".join(map(str, self._origins[a, b]))
+            origins = " and ".join(self._origins[a, b]).replace("and transition", "and")
             raise InputError(
-                f"transition {numbers}: the pair ({self.states[a]}, {self.states[b]}) has "
+                f"{origins}: the pair ({self.states[a]}, {self.states[b]}) has "
                 f"{problem}; keep each at 0 or more and their sum at 1 or less"
             )
 
 
-def _exact(name: str, value: Any) -> sp.Rational:
+def exact_value(name: str, value: Any) -> sp.Expr:
+    """A number that is 0 or more, or a sympy expression, whose symbols become parameters."""
+    if isinstance(value, sp.Expr) and not value.is_number:
+        return value.xreplace({symbol: parameter(symbol.name) for symbol in value.free_symbols})
+    return _number(name, value)
+
+
+def _number(name: str, value: Any) -> sp.Rational:
     number = read_number(name, value)
     if number < 0:
         raise InputError(f"{name} = {brief(number)} is negative; parameters must be 0 or more")
@@ -214,21 +302,31 @@ def _checked_states(states: Iterable[State]) -> tuple[State, ...]:
     return checked
 
 
+def position_of(state: Any, states: Sequence[State]) -> int:
+    if (state := _state(state)) not in states:
+        raise InputError(f"unknown state {quoted(state)}; use one of {quoted(list(states))}")
+    return states.index(state)
+
+
+def _change(entry: Any, states: Sequence[State], symbols: dict[str, sp.Symbol]) -> Change:
+    if not isinstance(entry, tuple | list) or len(entry) != 3:
+        raise InputError("give (from, to, probability)")
+    source, target = (position_of(state, states) for state in entry[:2])
+    if source == target:
+        raise InputError(f"it goes from {quoted(entry[0])} to the same state; name another")
+    return Change(source, target, _probability(entry[2], symbols))
+
+
 def _moves(entry: Any, states: Sequence[State], symbols: dict[str, sp.Symbol]) -> Iterator[Move]:
     if isinstance(entry, tuple | list) and 2 <= len(entry) <= 4:
         entry = Transition(*entry)
     if not isinstance(entry, Transition):
         raise InputError("give a Transition, or (pair, to, probability)")
-    positions = []
+    positions: list[int] = []
     for label, pair in (("pair", entry.pair), ("to", entry.to)):
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise InputError(f"'{label}' must list two states, not {quoted(pair)}")
-        for state in map(_state, pair):
-            if state not in states:
-                raise InputError(
-                    f"unknown state {quoted(state)}; use one of {quoted(list(states))}"
-                )
-            positions.append(states.index(state))
+        positions += (position_of(state, states) for state in pair)
     a, b, c, d = positions
     probability = _probability(entry.probability, symbols)
     yield Move(a, b, c, d, probability)

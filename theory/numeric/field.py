@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -25,13 +24,12 @@ def _functions(law: Law) -> tuple[Callable[..., list[Any]], Callable[..., list[A
 
 @lru_cache(maxsize=32)
 def _reactions(law: Law) -> tuple[np.ndarray, sparse.csr_array]:
-    """The four states of each reaction, and its jump."""
+    """The four kinds of agent in each reaction, and its jump in the densities."""
     states = np.array([reaction[:4] for reaction in law.reactions], dtype=np.intp).reshape(-1, 4)
     count = len(states)
     cells = (np.arange(count).repeat(4), states.ravel())
-    return states, sparse.csr_array(
-        (np.tile([-1.0, -1, 1, 1], count), cells), (count, len(law.states))
-    )
+    jumps = sparse.csr_array((np.tile([-1.0, -1, 1, 1], count), cells), (count, law.kinds))
+    return states, jumps[:, : len(law.states)]
 
 
 def side_matrix(law: Law) -> np.ndarray:
@@ -47,10 +45,15 @@ class Field:
 
     def __init__(self, rule: PairRule) -> None:
         rule.require_numbers()
+        rule.require_shares()
         self.rule, self.size = rule, len(rule.states)
         # A parameter can lack a value here only if no probability depends on it.
         self.parameters = [float(rule.values.get(symbol, 1)) for symbol in rule.law.parameters]
         self.sides = side_matrix(rule.law)
+        #: The share of each group of zealots, and of the free agents, to which densities add up.
+        self.zealots = np.array([float(share) for _, share in rule.zealots])
+        self.total = float(rule.law.free_share.xreplace(rule.values))
+        self._zealots_by_side = self.sides[:, [g.state for g in rule.law.zealots]] @ self.zealots
         self.reactants, self.jumps = _reactions(rule.law)
         distinct = {reaction.probability for reaction in rule.law.reactions}
         number = {chance: float(chance.xreplace(rule.values)) for chance in distinct}
@@ -61,7 +64,7 @@ class Field:
         return _functions(self.rule.law)
 
     def _arguments(self, x: np.ndarray) -> list[float]:
-        return x.tolist() + self.sides.dot(x).tolist() + self.parameters
+        return x.tolist() + (self.sides.dot(x) + self._zealots_by_side).tolist() + self.parameters
 
     def drift(self, x: np.ndarray) -> np.ndarray:
         return np.array(self._derived[0](*self._arguments(x)), dtype=float)
@@ -73,6 +76,9 @@ class Field:
         return partial[:, :-2] + partial[:, -2:].dot(self.sides)
 
     def reaction_rates(self, x: np.ndarray) -> np.ndarray:
+        if len(self.zealots):
+            held = np.broadcast_to(self.zealots, (*x.shape[:-1], len(self.zealots)))
+            x = np.concatenate([x, held], axis=-1)
         return self.weights * x[..., self.reactants[:, 0]] * x[..., self.reactants[:, 1]]
 
     def noise(self, x: np.ndarray) -> np.ndarray:
@@ -90,25 +96,11 @@ class Field:
 
     @cached_property
     def lasting(self) -> list[int]:
-        """The states in which a consensus stays, since two agents there never change."""
-        first, second = self.reactants[self.weights > 0, :2].T
-        return np.setdiff1d(np.arange(self.size), first[first == second]).tolist()
+        """The states in which a consensus of the free agents stays for good."""
+        return list(self.rule.structure.lasting)
 
     @cached_property
     def mirror(self) -> np.ndarray | None:
-        """A swap of states that leaves the rule as it is, such as k ↔ −k, if one is found."""
-        states, identity = self.rule.states, np.arange(self.size)
-        candidates = [identity[::-1]]
-        if all(isinstance(state, int) and -state in states for state in states):
-            candidates.insert(0, np.array([states.index(-int(state)) for state in states]))
-        for pair in combinations(range(self.size), 2) if self.size <= 12 else ():
-            candidates.append(identity.copy())
-            candidates[-1][list(pair)] = pair[::-1]
-
-        def table(swap: np.ndarray) -> np.ndarray:
-            moves = np.sort(swap[self.reactants].reshape(-1, 2, 2)).reshape(-1, 4)
-            rows = np.column_stack([moves, self.weights])[self.weights > 0]
-            return rows[np.lexsort(rows.T)]
-
-        original = table(identity)
-        return next((swap for swap in candidates if np.array_equal(table(swap), original)), None)
+        """A swap of states that leaves the rule as it is, such as k ↔ −k, if there is one."""
+        swap = self.rule.structure.mirror
+        return None if swap is None else np.array(swap)

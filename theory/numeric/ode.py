@@ -57,7 +57,7 @@ def flow(field: Field) -> tuple[Function, Function]:
     """
 
     def rate(_: float, x: np.ndarray) -> np.ndarray:
-        return field.drift(x) - field.pace * (x.sum() - 1) * x
+        return field.drift(x) - field.pace * (x.sum() - field.total) * x
 
     def jacobian(_: float, x: np.ndarray) -> np.ndarray:
         matrix = field.jacobian(x) - field.pace * x[:, None]

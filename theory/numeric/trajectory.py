@@ -136,13 +136,15 @@ def _kept_even(field: Field, even: np.ndarray) -> tuple[ode.Function, ode.Functi
 def _tilted(field: Field, start: StartLike, N: Any, tilt: Fraction) -> tuple[list[Fraction], Any]:
     """The exact initial densities, and N if it is known."""
     weights = (
-        [Fraction(1)] * field.size if isinstance(start, str) else start_weights(start, field.size)
+        [Fraction(1)] * field.size
+        if isinstance(start, str)
+        else start_weights(start, field.rule.states)
     )
     are_counts = sum(weights) > 1 and all(weight.denominator == 1 for weight in weights)
     if isinstance(start, str) or are_counts:
         size = field.size if isinstance(start, str) and N is None else N
         population = resolve_start(
-            start if isinstance(start, str) else weights, size, field.size, limits.AGENTS
+            start if isinstance(start, str) else weights, size, field.rule, limits.AGENTS
         )
         weights, N = list(population.densities), None if size is not N else population.N
     elif N is not None:
@@ -185,7 +187,7 @@ def covariance(
     size = whole(
         "the number of states", field.size, 2, limits.COVARIANCE_STATES, "simulate instead"
     )
-    population = resolve_start(start, N, size, limits.AGENTS)
+    population = resolve_start(start, N, rule, limits.AGENTS)
     t, order = np.unique(time_array(times), return_inverse=True)
     x0 = np.array(population.densities, dtype=float)
     spread = (np.diag(x0) - np.outer(x0, x0)) * (population.counts is None)

@@ -65,7 +65,7 @@ def run_sweep(
     for size, ratio in product(axes[0], axes[2]):
         MModel(size, r=ratio, rejection=rejection).require_numbers()
     for size, agents in product(*axes[:2]):
-        resolve_start(start, agents, 2 * int(size), limits.SIMULATED_AGENTS)
+        resolve_start(start, agents, MModel(size), limits.SIMULATED_AGENTS)
     grid: dict[tuple[str, ...], Any] = {
         tuple(map(store.exact_text, point)): point for point in product(*axes)
     }

@@ -7,6 +7,7 @@ from sympy.polys.matrices import DomainMatrix
 
 from theory.model.rule import PairRule
 from theory.symbolic.notation import density_symbols
+from theory.symbolic.rates import partner_shares
 
 
 def noise_matrix(rule: PairRule) -> sp.ImmutableMatrix:
@@ -16,7 +17,8 @@ def noise_matrix(rule: PairRule) -> sp.ImmutableMatrix:
     >>> noise_matrix(MModel(M=1))[0, 0]
     2*q*x[-1]*x[1]
     """
-    x, terms = density_symbols(rule.law), defaultdict(list)
+    rule.require_shares()
+    x, terms = [share.xreplace(rule.given) for share in partner_shares(rule.law)], defaultdict(list)
     for reaction in rule.law.reactions:
         rate = reaction.probability.xreplace(rule.given) * x[reaction.first] * x[reaction.second]
         jump = reaction.jump
@@ -26,17 +28,17 @@ def noise_matrix(rule: PairRule) -> sp.ImmutableMatrix:
                 if row <= column:
                     terms[row, column].append(multiples[a * b])
     upper = {cell: sp.Add(*parts) for cell, parts in terms.items()}
-    return sp.ImmutableMatrix(len(x), len(x), lambda a, b: upper.get((min(a, b), max(a, b)), 0))
+    size = len(rule.states)
+    return sp.ImmutableMatrix(size, size, lambda a, b: upper.get((min(a, b), max(a, b)), 0))
 
 
 def conserved_quantities(rule: PairRule) -> list[sp.Expr]:
     """Combinations of densities, besides their total, that every reaction leaves unchanged."""
-    x, values = density_symbols(rule.law), rule.values
-    possible = {c: c.xreplace(values) != 0 for c in {r.probability for r in rule.law.reactions}}
+    x = density_symbols(rule.law)
     # Any such combination, less a multiple of the total, has no first density in it.
     gram = [[0] * len(x) for _ in x]
     gram[0][0] = 1
-    for jump in (r.jump for r in rule.law.reactions if possible[r.probability]):
+    for jump in (reaction.jump for reaction in rule.structure.reactions):
         for row, a in jump.items():
             for column, b in jump.items():
                 gram[row][column] += a * b

@@ -14,18 +14,28 @@ from theory.symbolic.notation import SIGMA, Equations, by_state, density_symbols
 def hop_rates(law: Law) -> dict[tuple[int, int], dict[sp.Symbol, sp.Expr]]:
     """The rate at which one agent goes from state a to b, as {partner's density: coefficient}.
 
-    In one unit of time an agent is picked first once and second once, on average.
+    In one unit of time an agent is picked first once and second once, on average. A partner may
+    also be σ±, a share of zealots, or 1 for a spontaneous change.
     """
     parts: dict[tuple[int, int], dict[int, list[sp.Expr]]] = defaultdict(lambda: defaultdict(list))
-    for a, b, new_a, new_b, probability in law.moves:
+    for a, b, new_a, new_b, probability in law.meetings:
         if new_a != a:
             parts[a, new_a][b].append(probability)
         if new_b != b:
             parts[b, new_b][a].append(probability)
-    return {
+    rates = {
         hop: _by_side(law, {partner: total(terms) for partner, terms in partners.items()})
         for hop, partners in parts.items()
     }
+    x = density_symbols(law)
+    for partners in rates.values():
+        for state, share in law.zealots:
+            if x[state] in partners:
+                partners[share] = partners.get(share, 0) + partners[x[state]]
+    for source, target, probability in law.changes:
+        partners = rates.setdefault((source, target), {})
+        partners[sp.S.One] = partners.get(sp.S.One, 0) + probability
+    return rates
 
 
 def _by_side(law: Law, coefficients: dict[int, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
@@ -63,10 +73,17 @@ def _grouped(sigma: sp.Expr, fluxes: sp.Expr) -> sp.Expr:
 
 
 def side_totals(law: Law) -> dict[sp.Symbol, sp.Expr]:
-    """σ± as sums of densities; empty for states without a sign."""
+    """σ± as sums of densities, zealots included; empty for states without a sign."""
     x = density_symbols(law)
-    sides = zip(SIGMA, law.sides or (), strict=False)
-    return {sigma: sp.Add(*(x[state] for state in side)) for sigma, side in sides}
+    return {
+        sigma: sp.Add(*(x[k] for k in side), *(z for k, z in law.zealots if k in side))
+        for sigma, side in zip(SIGMA, law.sides or (), strict=False)
+    }
+
+
+def partner_shares(law: Law) -> tuple[sp.Symbol, ...]:
+    """The share of each kind of agent in `law.moves`: the densities, then the zealots."""
+    return (*density_symbols(law), *(group.share for group in law.zealots))
 
 
 @lru_cache(maxsize=32)
@@ -83,6 +100,12 @@ def partial_derivatives(law: Law) -> dict[tuple[int, int], sp.Expr]:
     }
 
 
+def _substitutions(rule: PairRule, grouped: bool) -> dict[sp.Symbol, sp.Expr]:
+    rule.require_shares()
+    totals = {} if grouped else side_totals(rule.law)
+    return rule.given | {sigma: held.xreplace(rule.given) for sigma, held in totals.items()}
+
+
 def densities(rule: PairRule) -> tuple[sp.Symbol, ...]:
     """The symbols for the densities, in state order."""
     return density_symbols(rule.law)
@@ -97,7 +120,7 @@ def rate_equations(rule: PairRule, *, grouped: bool = True) -> Equations:
     >>> print(rate_equations(MModel(M=2))[3].rhs)
     2*p*x[1]*σ₊ - 2*q*x[2]*σ₋
     """
-    values = rule.given | ({} if grouped else side_totals(rule.law))
+    values = _substitutions(rule, grouped)
     rates = by_state(rule.states, "dx[@]/dt", r"\dot{x}_@")
     return equations(zip(rates, (f.xreplace(values) for f in drift(rule.law)), strict=True))
 
@@ -105,7 +128,7 @@ def rate_equations(rule: PairRule, *, grouped: bool = True) -> Equations:
 def jacobian(rule: PairRule, *, grouped: bool = False) -> sp.ImmutableMatrix:
     """∂ẋ_k/∂x_l. One of its eigenvalues is always 0, because the densities add up to 1."""
     size, entries = len(rule.states), defaultdict(list)
-    values = rule.given | ({} if grouped else side_totals(rule.law))
+    values = _substitutions(rule, grouped)
     for (row, column), derivative in partial_derivatives(rule.law).items():
         columns = [column] if column < size else (rule.law.sides or ())[column - size]
         value = derivative.xreplace(values)

@@ -18,7 +18,7 @@ def check_trajectory(setting: Setting) -> list[Check]:
     rule, N = setting.rule, 10**8
     start = setting.start
     if not isinstance(start, str):
-        start = resolve_start(start, None, len(rule.states), limits.AGENTS).densities
+        start = resolve_start(start, None, rule, limits.AGENTS).densities
     times = np.array([0.5, 2, 5]) / Field(rule).pace
     x = trajectory(rule, times, start=start, N=N).x
     runs = mc.trajectories(

@@ -68,7 +68,7 @@ def check_jobs(
     model = rule or MModel(5, r=3)
     model.require_numbers()
     size = 1000 if N is None and isinstance(start, str) else N
-    population = resolve_start(start, size, len(model.states), limits.SIMULATED_AGENTS)
+    population = resolve_start(start, size, model, limits.SIMULATED_AGENTS)
     base = Setting(
         model, population.N, start if isinstance(start, str) else population.counts or (), 0, effort
     )

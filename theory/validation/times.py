@@ -77,7 +77,7 @@ def check_exact(setting: Setting) -> list[Check]:
         default=2,
     )
     if not isinstance(start, str):
-        start = apportion(list(resolve_start(start, None, size, limits.AGENTS).densities), N)
+        start = apportion(list(resolve_start(start, None, rule, limits.AGENTS).densities), N)
     exact = exact_time(rule, N, start=start)
     if exact.mean * N * runs > 10**10:
         raise InputError(f"τ = {exact.mean:.2g} at N = {N} is too long to simulate")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 from typer import Option
 
 import theory
-from theory.cli.options.values import number
+from theory.cli.options.values import assignments, number
 
 if TYPE_CHECKING:
     from theory.model.rule import PairRule
@@ -38,13 +38,31 @@ class ModelOptions:
             "--rule",
             metavar="FILE",
             help=(
-                "Another pair rule: a TOML file, voter, approximate-majority or distant-repulsion."
+                "Another pair rule: a TOML file, voter, approximate-majority, distant-repulsion, "
+                "naming-game or sis."
             ),
         ),
     ] = None
     settings: Annotated[
         list[str] | None,
         Option("--set", metavar="NAME=VALUE", help="Set a parameter of the rule; may be repeated."),
+    ] = None
+    zealots: Annotated[
+        list[str] | None,
+        Option(
+            "--zealots",
+            metavar="STATE=AMOUNT",
+            help="Agents that never change: a count, a share of N below 1, or a name for that "
+            "share. May be repeated. Write a negative state as --zealots=-2=1.",
+        ),
+    ] = None
+    noise: Annotated[
+        str | None,
+        Option(
+            "--noise",
+            metavar="ETA",
+            help="Probability that the first agent takes a random state instead; or a name for it.",
+        ),
     ] = None
     encoding: Annotated[
         str | None,
@@ -57,16 +75,24 @@ class ModelOptions:
 
     @property
     def is_empty(self) -> bool:
-        return self == ModelOptions(settings=self.settings) and not self.settings
+        return all(value is None or value in ([], ()) for value in vars(self).values())
 
     def rule(self) -> "PairRule":
+        rule = self._base().with_zealots(assignments("--zealots", self.zealots, "A=0.1", once=True))
+        if self.noise is not None:
+            rule = rule.with_noise(self.noise)
+        settings = assignments("--set", self.settings, "w=1/2")
+        if self.source is None and settings.keys() & {"r", "p", "q", "rejection"}:
+            raise theory.InputError(
+                "--set goes with --rule, or a name in --zealots or --noise; "
+                "the M-model takes --r, or --p and --q"
+            )
+        return rule.with_values(settings) if settings else rule
+
+    def _base(self) -> "PairRule":
         values = {"r": self.r, "p": self.p, "q": self.q, "rejection": self.rejection}
         given = {name: value for name, value in values.items() if value is not None}
         if self.source is None:
-            if self.settings:
-                raise theory.InputError(
-                    "--set goes with --rule; the M-model takes --r, or --p and --q"
-                )
             if self.strongest is None:
                 raise theory.InputError(
                     "no model was given; use --M with --r (or --p and --q), or --rule"
@@ -77,9 +103,4 @@ class ModelOptions:
                 "--rule replaces --M, --r, --p, --q and --rejection; set "
                 "its parameters with --set NAME=VALUE"
             )
-        pairs = [setting.rpartition("=") for setting in self.settings or ()]
-        if not all(name for name, _, _ in pairs):
-            raise theory.InputError("--set takes NAME=VALUE, as in --set w=1/2")
-        return theory.load_rule(self.source, encoding=self.encoding).with_values(
-            {name.strip(): value for name, _, value in pairs}
-        )
+        return theory.load_rule(self.source, encoding=self.encoding)

@@ -29,7 +29,7 @@ class StartOptions:
             "--start",
             metavar="START",
             help=(
-                "uniform, equal, counts or densities in state order such as "
+                "uniform, equal, all:STATE, counts or densities in state order such as "
                 "5,0,2,3, or a survey as a CSV file."
             ),
         ),
@@ -42,7 +42,7 @@ class StartOptions:
         if start is None:
             if not Path(self.start).suffix and not Path(self.start).exists():
                 raise theory.InputError(
-                    f"unknown start {self.start!r}; use uniform, equal, "
+                    f"unknown start {self.start!r}; use uniform, equal, all:STATE, "
                     "counts such as 5,0,2,3, or a CSV file"
                 )
             start = self.survey.counts(self.start, rule, N, encoding)
@@ -55,6 +55,8 @@ def typed_start(text: str) -> Any:
     """A start that is spelled out on the command line; None if it may be a file's name."""
     if text.lower() in ("uniform", "equal"):
         return text.lower()
+    if text[:4].lower() == "all:":
+        return "all:" + text[4:]
     if re.fullmatch(r"[-−+\d\s.,;/^_eE\[\]]+", text) and not Path(text[:200]).is_file():
         return numbers("--start", re.sub(r"(?<=\d)\s+(?=\d)", ",", text))
     return None

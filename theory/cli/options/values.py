@@ -39,3 +39,17 @@ def one_of(name: str, value: str, *choices: str) -> str:
     if value.lower() not in choices:
         raise theory.InputError(f"unknown {name} {value!r}; use {' or '.join(choices)}")
     return value.lower()
+
+
+def assignments(
+    option: str, texts: list[str] | None, example: str, once: bool = False
+) -> dict[str, str]:
+    """A repeated option of the form NAME=VALUE. A later value wins, unless `once`."""
+    found: dict[str, str] = {}
+    for name, _, value in (text.rpartition("=") for text in texts or ()):
+        if not name.strip():
+            raise theory.InputError(f"{option} takes NAME=VALUE, as in {option} {example}")
+        if once and name.strip() in found:
+            raise theory.InputError(f"{option} names {name.strip()!r} twice; give it once")
+        found[name.strip()] = value
+    return found

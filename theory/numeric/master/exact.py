@@ -52,7 +52,7 @@ def exact_time(
     >>> exact_time(MModel(M=2), start=[0, 1, 1, 0]).mean
     (p + q)/(2*p*q)
     """
-    population = resolve_start(start, N, len(rule.states), limits.AGENTS)
+    population = resolve_start(start, N, rule, limits.AGENTS)
     count = configuration_count(population.N, population.size)
     if rule.unset:
         most, instead = limits.SYMBOLIC_CONFIGURATIONS, f"give values for {', '.join(rule.unset)}"

@@ -70,7 +70,7 @@ def consensus_time(rule: PairRule, N: Any = None, *, start: StartLike = "uniform
     34
     """
     field = Field(rule)
-    population = resolve_start(start, N, field.size, limits.AGENTS)
+    population = resolve_start(start, N, rule, limits.AGENTS)
     if isinstance(rule, MModel) and not rule.reaches_consensus:
         reason = (
             "the sides never merge" if rule.q == 0 else "nothing drives one side to its extreme"
