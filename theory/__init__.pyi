@@ -4,25 +4,38 @@ from .derivations.document import Derivation as Derivation
 from .derivations.topics import derive as derive
 from .errors import InputError as InputError, SolverError as SolverError
 from .figures.reproduce import reproduce as reproduce
+from .files.network import network as network
 from .files.rule_file import load_rule as load_rule
 from .files.sbml import to_sbml as to_sbml
 from .files.survey import read_survey as read_survey
+from .long_run import Stationary as Stationary, stationary as stationary
 from .model.m_model import MModel as MModel
+from .model.network import Network as Network
 from .model.rule import PairRule as PairRule, Transition as Transition
+from .numeric.branches.diagram import (
+    Bifurcation as Bifurcation,
+    Branch as Branch,
+    Branches as Branches,
+    branches as branches,
+)
 from .numeric.f_mn import f_MN as f_MN, f_MN_array as f_MN_array
 from .numeric.fixed_points import (
     FixedPoint as FixedPoint,
     FixedPoints as FixedPoints,
     fixed_points as fixed_points,
-    growth_rate as growth_rate,
 )
 from .numeric.gateway import lambdify as lambdify
+from .numeric.growth import growth_rate as growth_rate
 from .numeric.master.exact import ExactTime as ExactTime, exact_time as exact_time
+from .numeric.network_stage import f_network as f_network
+from .numeric.pair_approximation import pair_trajectory as pair_trajectory
 from .numeric.prediction.consensus import (
     Prediction as Prediction,
     consensus_time as consensus_time,
     fastest_consensus as fastest_consensus,
 )
+from .numeric.second_stage_mean import second_stage_mean as second_stage_mean
+from .numeric.tipping_point import tipping_point as tipping_point
 from .numeric.trajectory import (
     Trajectory as Trajectory,
     covariance as covariance,
@@ -35,17 +48,17 @@ from .symbolic.closure import (
     magnetization_equation as magnetization_equation,
 )
 from .symbolic.general import general_forms as general_forms
-from .symbolic.laplace import (
-    f_closed_form as f_closed_form,
-    f_equation as f_equation,
-    f_expansion as f_expansion,
-    laplace_solution as laplace_solution,
-)
+from .symbolic.laplace import laplace_solution as laplace_solution
 from .symbolic.noise import noise_matrix as noise_matrix
 from .symbolic.rates import (
     densities as densities,
     jacobian as jacobian,
     rate_equations as rate_equations,
+)
+from .symbolic.second_stage import (
+    f_closed_form as f_closed_form,
+    f_equation as f_equation,
+    f_expansion as f_expansion,
 )
 from .validation.check import Check as Check
 from .validation.suite import validate as validate

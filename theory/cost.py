@@ -14,7 +14,7 @@ from theory import limits
 from theory.model.m_model import MModel
 from theory.model.rule import PairRule
 from theory.numeric.field import Field
-from theory.numeric.fixed_points import growth_rate
+from theory.numeric.growth import growth_rate
 from theory.numeric.prediction.consensus import Prediction, consensus_time
 from theory.symbolic.stationary import mixed_state
 

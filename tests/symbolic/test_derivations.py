@@ -6,10 +6,11 @@ import pytest
 
 import theory
 from theory import MModel
-from theory.derivations.topics import TOPICS
 from theory.numeric.field import Field
 
 ANY_RULE = ["rates", "noise", "fixed-points"]
+
+TOPICS = ("rates", "fixed-points", "laplace", "closure", "noise")
 
 
 def module(topic, rule):

@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
@@ -22,6 +23,8 @@ COMMANDS = (
     "simulate",
     "predict",
     "exact",
+    "stationary",
+    "branches",
     "validate",
     "sweep",
     "export",
@@ -36,7 +39,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _name in COMMANDS:
+for _name in (name for name in COMMANDS if find_spec(f"theory.cli.{name}")):
     app.command(cls=GroupedCommand)(expanded(getattr(import_module(f"theory.cli.{_name}"), _name)))
 
 

@@ -8,7 +8,7 @@ import theory
 from theory.cli import console
 from theory.cli.options.common import Json
 from theory.cli.options.model import ModelOptions
-from theory.cli.options.values import one_of
+from theory.cli.options.values import number, one_of
 
 
 def derive(
@@ -24,6 +24,16 @@ def derive(
             help="Plain text, a LaTeX document or a numpy module.",
         ),
     ] = "text",
+    digits: Annotated[
+        str | None,
+        Option("--digits", metavar="D", help="Significant digits of a number that is derived."),
+    ] = None,
+    order: Annotated[
+        str | None, Option("--order", metavar="K", help="How far to take a series.")
+    ] = None,
+    degree: Annotated[
+        str | None, Option("--degree", metavar="Z", help="The degree, for pair-approximation.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Derive closed forms, with their steps.
@@ -36,7 +46,13 @@ def derive(
     form = one_of("format", form, "text", "latex", "python")
     if model.is_empty and form == "python":
         raise theory.InputError("a numpy module needs a definite model; give --M or --rule")
-    derivation = theory.derive(topic, None if model.is_empty else model.rule())
+    derivation = theory.derive(
+        topic,
+        None if model.is_empty else model.rule(),
+        digits=number("--digits", digits),
+        order=number("--order", order),
+        degree=number("--degree", degree),
+    )
     rendered = getattr(derivation, form)()
     if not as_json:
         console.show(rendered)
@@ -50,26 +66,4 @@ def derive(
         "output": rendered,
         "equations": equations,
     }
-    if points := derivation.fixed_points:
-        result |= {
-            "states": list(map(str, points[0].states)),
-            "complete": points.complete,
-            "conserved": list(map(text, points.conserved)),
-        }
-        result["fixed_points"] = [
-            {
-                "x": point.numbers or list(map(text, point.x)),
-                "stability": point.stability,
-                "eigenvalues": [
-                    float(v.real) if point.numbers else text(v) for v in point.eigenvalues
-                ],
-                "eigenvalues_imag": [float(v.imag) for v in point.eigenvalues]
-                if point.numbers
-                else None,
-                "kind": point.kind,
-                "dimension": point.dimension,
-                "formula": list(map(text, point.x)),
-            }
-            for point in points
-        ]
-    console.show_json(result)
+    console.show_json(result | derivation.results)

@@ -22,15 +22,11 @@ def f(
 
     Example: persuasion f --M 5 --N 1e9 --digits 50
     """
-    import mpmath
+    from theory.precision import decimal
 
     count = number("digits", digits)
     root = theory.f_MN(strongest, agents, digits=count)
-    value = (
-        mpmath.nstr(root, int(count), strip_zeros=False).replace(".e", "e").rstrip(".")
-        if root
-        else "0"
-    )
+    value = decimal(root, int(count))
     if as_json:
         console.show_json({"f": value, "digits": int(count)})
     else:

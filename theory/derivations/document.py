@@ -3,6 +3,7 @@
 import re
 import textwrap
 from dataclasses import dataclass, field
+from typing import Any
 
 import sympy as sp
 
@@ -32,6 +33,8 @@ class Derivation:
     parameters: dict[sp.Symbol, sp.Expr | None]
     #: The result itself, for the topic "fixed-points".
     fixed_points: FixedPoints | None = None
+    #: The topic's results as plain values; `derive --json` adds them to its keys.
+    results: dict[str, Any] = field(default_factory=dict)
 
     def text(self) -> str:
         """Readable plain text."""

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 import mc
 from theory.figures.style import BLUE, GREY, ORANGE, Plate, shades, styled
 from theory.model.m_model import MModel
-from theory.numeric.fixed_points import growth_rate
+from theory.numeric.growth import growth_rate
 from theory.numeric.trajectory import covariance, trajectory
 from theory.symbolic.stationary import mixed_state
 from theory.validation.stages import passage_times

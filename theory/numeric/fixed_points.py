@@ -10,7 +10,7 @@ import sympy as sp
 
 from mc.inputs import InputError
 from theory.model.law import State
-from theory.model.m_model import MModel, require_m_model
+from theory.model.m_model import MModel
 from theory.model.rule import PairRule
 from theory.numeric import stability
 from theory.numeric.field import Field
@@ -126,20 +126,6 @@ def numerical_points(rule: PairRule) -> list[FixedPoint]:
     return list(
         filter(None, (_describe(rule, x, dimension) for x, dimension in search(Field(rule))))
     )
-
-
-def growth_rate(model: MModel) -> mpmath.mpf:
-    """λ, the rate at which the M-model's mixed state tips over. It may be far below 1e-308.
-
-    >>> mpmath.nstr(growth_rate(MModel(M=5, r=3)), 6)
-    '0.0144712'
-    """
-    require_m_model(model, "the mixed state").require_numbers()
-    if model.q == 0:
-        raise InputError(
-            "with q = 0 the sides never exchange agents, so there is no growth rate; use q > 0"
-        )
-    return stability.eigenvalues(model, stationary.mixed_state(model))[0].real
 
 
 def _closed_forms(rule: PairRule, seconds: float) -> list[Point] | None:

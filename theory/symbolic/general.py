@@ -9,7 +9,7 @@ import sympy as sp
 from mc.inputs import InputError
 from theory.model.law import parameter
 from theory.model.m_model import MModel, P, Q
-from theory.symbolic import closure, laplace, rates
+from theory.symbolic import closure, laplace, rates, second_stage
 from theory.symbolic.closure import G, H
 from theory.symbolic.ladder import ALPHA
 from theory.symbolic.notation import SIGMA, Equations, N, Named, equations, m, t
@@ -102,7 +102,7 @@ def _derived(topic: str, model: MModel, stage: laplace.LaplaceSolution) -> list[
     if topic == "laplace":
         *hats, last_hat = (equation.rhs for equation in stage.in_s)
         *densities, last = (equation.rhs for equation in stage.equations)
-        behind = laplace.f_equation(size).lhs / N
+        behind = second_stage.f_equation(size).lhs / N
         return [
             list(enumerate(hats, 1)),
             last_hat,

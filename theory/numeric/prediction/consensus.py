@@ -15,7 +15,7 @@ from theory import limits
 from theory.model.m_model import MModel
 from theory.model.rule import PairRule
 from theory.numeric.field import Field
-from theory.numeric.fixed_points import growth_rate
+from theory.numeric.growth import growth_rate
 from theory.numeric.prediction.centralized import centralized
 from theory.numeric.prediction.escape import Escape, Outcome
 from theory.numeric.prediction.paper import PaperEstimates, paper_estimates
