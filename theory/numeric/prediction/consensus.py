@@ -1,6 +1,7 @@
 """The prediction of the consensus time: choose the method, and present the result."""
 
 import math
+import warnings
 from dataclasses import dataclass, field as dataclass_field
 from typing import Any
 
@@ -41,6 +42,8 @@ class Prediction:
     #: "saddle", "constant current", "random walk" or "at rest".
     method: str
     _law: TimeLaw = dataclass_field(repr=False)
+    #: Why the prediction may be less accurate here than usual.
+    caveats: tuple[str, ...] = ()
 
     def cdf(self, time: ArrayLike) -> Any:
         """The probability that consensus has come by the given times."""
@@ -69,6 +72,15 @@ def consensus_time(rule: PairRule, N: Any = None, *, start: StartLike = "uniform
     >>> round(consensus_time(MModel(M=5, r=0.6), N=1000).mean)
     34
     """
+    prediction = predict(rule, N, start=start)
+    for caveat in prediction.caveats:
+        warnings.warn(caveat, stacklevel=2)
+    return prediction
+
+
+def predict(rule: PairRule, N: Any = None, *, start: StartLike = "uniform") -> Prediction:
+    """`consensus_time` without its warnings, which are in the result's `caveats`."""
+    caveats: list[str] = []
     field = Field(rule)
     population = resolve_start(start, N, rule, limits.AGENTS)
     if isinstance(rule, MModel) and not rule.reaches_consensus:
@@ -84,13 +96,13 @@ def consensus_time(rule: PairRule, N: Any = None, *, start: StartLike = "uniform
             f"N = {population.N} is out of range: the prediction needs N ≥ {LEAST_N}; {ELSEWHERE}"
         )
     saddle = _mixed_state(rule, population) if isinstance(rule, MModel) else find_saddle(field)
-    method, (law, odds) = _predict(field, saddle, population)
+    method, (law, odds) = _predict(field, saddle, population, caveats)
     paper = PaperEstimates()
     if isinstance(rule, MModel):
         bias = sum(population.densities[rule.M :]) - sum(population.densities[: rule.M])
         paper = paper_estimates(rule, population.N, bias)
     wins = {str(state): odds.get(k, 0.0) for k, state in enumerate(rule.states)} | {"other": 0.0}
-    return Prediction(law.mean, law.sd, wins, saddle.rate, paper, method, law)
+    return Prediction(law.mean, law.sd, wins, saddle.rate, paper, method, law, tuple(caveats))
 
 
 def stated_accuracy(N: int) -> tuple[float, float, float]:
@@ -112,7 +124,7 @@ def _mixed_state(model: MModel, start: Start) -> Saddle:
     return Saddle(x, float(rate), leaning, (0, len(x) - 1))
 
 
-def _predict(field: Field, saddle: Saddle, start: Start) -> tuple[str, Outcome]:
+def _predict(field: Field, saddle: Saddle, start: Start, caveats: list[str]) -> tuple[str, Outcome]:
     rule, N = field.rule, float(start.N)
     if start.counts and start.N in start.counts:
         state = start.counts.index(start.N)
@@ -121,7 +133,7 @@ def _predict(field: Field, saddle: Saddle, start: Start) -> tuple[str, Outcome]:
     if isinstance(rule, MModel):
         ratio = 0 if rule.M == 1 else float(mixed_ratio(rule))
         if ratio > 1:
-            return polarized(rule, field, saddle, start)
+            return polarized(rule, field, saddle, start, caveats)
         # The walk's error grows as r√N and the saddle's as r falls; this is where they cross.
         if ratio < 0.25 * N ** (-2 / 3) and (outcome := centralized(rule, field, saddle, start)):
             return "random walk", outcome

@@ -1,7 +1,5 @@
 """The M-model for r > 1, where the sides exchange agents through a thin middle."""
 
-import warnings
-
 import numpy as np
 
 from mc.start import Start
@@ -20,7 +18,9 @@ _LONG_LADDER = 10
 _TILT = 1e-3  # keeps the reference flight linear, since the line accounts for the rest
 
 
-def polarized(model: MModel, field: Field, saddle: Saddle, start: Start) -> tuple[str, Outcome]:
+def polarized(
+    model: MModel, field: Field, saddle: Saddle, start: Start, caveats: list[str]
+) -> tuple[str, Outcome]:
     crossing = model.M / float(min(model.p, model.q))
     is_slow = saddle.rate * _SLOW * crossing < 1
     line = Line(field, start.N) if is_slow or start.N <= _COUNTED else None
@@ -36,7 +36,7 @@ def polarized(model: MModel, field: Field, saddle: Saddle, start: Start) -> tupl
     escape = Escape.of(field, saddle, start, _TILT)
     law, odds = escape.outcome()
     if model.M > _LONG_LADDER and start.N < 25 * model.M**2 and escape.is_contested:
-        _warn(f"M above {_LONG_LADDER}, r above 1 and N below 25 M²")
+        caveats.append(_doubt(f"M above {_LONG_LADDER}, r above 1 and N below 25 M²"))
     if line and start.N <= _COUNTED:
         if escape.is_contested and not is_slow:
             unit = escape.unit_along(saddle.leaning)
@@ -46,16 +46,16 @@ def polarized(model: MModel, field: Field, saddle: Saddle, start: Start) -> tupl
             m, variance = max(lead, line.with_time_left(law.mean * saddle.rate)), 0
         ratio = float(mixed_ratio(model))
         if 0 < (1 - m) * start.N < 200 and ratio > start.N / 200 and not escape.is_contested:
-            _warn("a minority of under 100 agents, and r above N/200")
+            caveats.append(_doubt("a minority of under 100 agents, and r above N/200"))
         # The line describes a side only while its agents hold each other at the extreme.
         if escape.is_contested or ratio * (1 - m) > 1 + m:
             law = _counted(law, line, m, variance, 1 / saddle.rate)
     return "saddle", (law, odds)
 
 
-def _warn(case: str) -> None:
+def _doubt(case: str) -> str:
     message = f"with {case}, the prediction is out of its range and may be 10% off or more"
-    warnings.warn(f"{message}; {ELSEWHERE}", stacklevel=5)
+    return f"{message}; {ELSEWHERE}"
 
 
 def _counted(law: TimeLaw, line: Line, m: float, variance: float, unit: float) -> TimeLaw:
