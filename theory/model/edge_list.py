@@ -1,0 +1,156 @@
+"""Edges as a source lists them, and how they become a network."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from mc.inputs import InputError, brief
+from theory.model.network import UPDATES, Network, counted
+
+NETWORK_AGENTS, NETWORK_EDGES = 5 * 10**6, 10**7
+
+
+@dataclass(frozen=True)
+class EdgeList:
+    """Loops and repeats are still there. An edge's ends are positions in `labels`."""
+
+    labels: Sequence[Hashable]
+    tails: np.ndarray
+    heads: np.ndarray
+    #: NaN where an edge's weight is not a number.
+    weights: np.ndarray | None = None
+    #: Whether the edges are arcs: for all, or for each; None if the source does not say.
+    is_arc: bool | np.ndarray | None = False
+    attributes: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    shape: tuple[int, ...] | None = None
+    notes: tuple[str, ...] = ()
+
+
+def require_size(agents: int, edges: int = 0) -> None:
+    for count, most, noun in ((agents, NETWORK_AGENTS, "agents"), (edges, NETWORK_EDGES, "edges")):
+        if count > most:
+            raise InputError(
+                f"a network of {brief(count)} {noun} is past the limit of {most:,}; "
+                "use a smaller one, or leave the network out for a well-mixed population"
+            )
+
+
+def to_network(
+    listed: EdgeList, name: str, update: str, weighted: bool, directed: bool, largest: bool
+) -> Network:
+    """Drop loops, merge repeats, require one piece, and work out π."""
+    if update not in UPDATES:
+        raise InputError(f"unknown update {update!r}; use node, reverse or edge")
+    require_size(len(listed.labels), len(listed.tails))
+    notes = list(listed.notes)
+    if directed and listed.is_arc is not None and not np.any(listed.is_arc):
+        notes.append("it has no directions, so each edge runs both ways")
+        directed = False
+    matrix = _adjacency(listed, name, weighted, directed, notes)
+    labels, attributes = listed.labels, listed.attributes
+    if (kept := _largest_piece(matrix, name, largest, notes)) is not None:
+        matrix, labels = matrix[kept][:, kept], [labels[k] for k in kept]
+        attributes = {key: [values[k] for k in kept] for key, values in attributes.items()}
+    matrix.sort_indices()
+    first = np.arange(len(labels)).repeat(np.diff(matrix.indptr))
+    second = matrix.indices.astype(np.intp)
+    weights = matrix.data if weighted else None
+    probability = matrix.data / matrix.data.max() if weighted else np.ones(len(first))
+    if update != "edge":
+        chooser, role = (first, "first") if update == "node" else (second, "second")
+        strength = np.bincount(chooser, probability, len(labels))
+        probability /= strength[chooser]
+        if idle := np.count_nonzero(strength == 0):
+            way = "outgoing" if update == "node" else "incoming"
+            notes.append(
+                f"the {role} agent is drawn evenly from all but the {idle:,} with no {way} arc"
+            )
+    probability /= probability.sum()
+    return Network(
+        name, labels, first, second, probability, weights, update, directed,
+        listed.shape, attributes, tuple(notes),
+    )  # fmt: skip
+
+
+def _adjacency(
+    listed: EdgeList, name: str, weighted: bool, directed: bool, notes: list[str]
+) -> sparse.csr_array:
+    """The total weight from each agent to each other. What is set aside goes into `notes`."""
+    size, kept = len(listed.labels), listed.tails != listed.heads
+    aside = [counted(loops, "loop")] if (loops := np.count_nonzero(~kept)) else []
+    weights = np.ones(len(kept))
+    if weighted and listed.weights is not None:
+        weights = _checked_weights(listed, name, kept)
+        if zeros := np.count_nonzero(kept & (weights == 0)):
+            aside.append(f"{counted(zeros, 'edge')} of weight 0")
+        kept &= weights > 0
+    if not kept.any():
+        raise InputError(f"{name} has no edge between two agents; give a network that has")
+    tails, heads, weights = listed.tails[kept], listed.heads[kept], weights[kept]
+    matrix = sparse.csr_array((weights, (tails, heads)), shape=(size, size))
+    repeats = len(tails) - matrix.nnz
+    if weighted and listed.weights is None:
+        if not repeats:
+            raise InputError(
+                f"{name} has no weights; leave --weighted out, or call them 'weight' in the source"
+            )
+        notes.append("an edge's weight is the number of times that it is listed")
+    if directed:
+        both = np.broadcast_to(listed.is_arc is None or listed.is_arc, kept.shape)[kept] == 0
+        matrix += sparse.csr_array((weights[both], (heads[both], tails[both])), (size, size))
+    else:
+        arcs, matrix = matrix.nnz, (matrix + matrix.T).tocsr()
+        mutual = arcs - matrix.nnz // 2
+        if mutual:
+            notes.append(
+                ("each edge is" if 2 * mutual == arcs else f"{mutual:,} of the edges are")
+                + " listed both ways"
+            )
+        if 2 * mutual < arcs and (mutual if listed.is_arc is None else np.any(listed.is_arc)):
+            aside.append("directions (--directed uses them)")
+    if repeats:
+        notes.append(f"{counted(repeats, 'repeat')} merged" + ", weights added" * weighted)
+    if not weighted and listed.weights is not None and (listed.weights != 1).any():
+        aside.append("weights (--weighted uses them)")
+    if aside:
+        notes.append("set aside: " + ", ".join(aside))
+    return matrix
+
+
+def _checked_weights(listed: EdgeList, name: str, kept: np.ndarray) -> np.ndarray:
+    weights = np.asarray(listed.weights, dtype=float)
+    usable = (weights == 0) | ((weights >= 1e-100) & (weights <= 1e100))
+    for k in np.flatnonzero(kept & ~usable)[:1]:
+        ends = " to ".join(f"{listed.labels[end[k]]!r:.40}" for end in (listed.tails, listed.heads))
+        problem = "no number for a weight" if np.isnan(weights[k]) else f"the weight {weights[k]:g}"
+        raise InputError(
+            f"in {name}, the edge from {ends} has {problem}; weights say how often a pair meets, "
+            "so give 0 or numbers from 1e-100 to 1e100, or leave --weighted out"
+        )
+    return weights
+
+
+def _largest_piece(
+    matrix: sparse.csr_array, name: str, wanted: bool, notes: list[str]
+) -> np.ndarray | None:
+    """Its agents, or None if there is one piece. Arcs join either way: both ends can change."""
+    count, piece = connected_components(matrix, connection="weak")
+    if count == 1:
+        return None
+    sizes = np.bincount(piece)
+    distinct, times = (column[::-1] for column in np.unique(sizes, return_counts=True))
+    parts = [
+        f"{s:,}" + f" ({n:,} times)" * int(n > 1) for s, n in zip(distinct, times, strict=True)
+    ]
+    pieces = f"{count:,} pieces, of sizes {', '.join(parts[:8])}{', …' * (len(parts) > 8)}"
+    if not wanted:
+        raise InputError(
+            f"{name} is in {pieces}, which never meet; use --largest-component "
+            "(largest_component=True in Python) to keep the largest"
+        )
+    notes.append(f"kept the {'first ' * int(times[0] > 1)}largest of {pieces}")
+    return np.flatnonzero(piece == sizes.argmax())
