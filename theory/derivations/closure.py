@@ -19,7 +19,7 @@ def derivation(rule: PairRule | None) -> Derivation:
 
 def _closure(rule: PairRule) -> Parts:
     model = require_m_model(rule, "the magnetization closure")
-    closure.require_closable(model)
+    closure.closable_ladder(model)
     paper, current = closure.paper_closure(model), closure.constant_current_closure(model)
     steps = [
         Step(

@@ -1,14 +1,16 @@
 """The magnetization m = σ₊ − σ₋: its exact equation, and two ways to close it."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import sympy as sp
 
 from mc.inputs import InputError
-from theory.model.law import Law, parameter
-from theory.model.m_model import MModel, P, Q, require_m_model
-from theory.symbolic import ladder
+from theory.model.law import parameter
+from theory.model.m_model import MModel, P, Q
+from theory.symbolic.algebra import in_m, unnested
+from theory.symbolic.ladder import Ladder, MissingProperty, Side, Source, ladder_of, ratios
 from theory.symbolic.notation import (
     SIDES_AT_M,
     SIGMA,
@@ -21,8 +23,7 @@ from theory.symbolic.notation import (
     m,
     t,
 )
-from theory.symbolic.rates import drift
-from theory.symbolic.stationary import mixed_state
+from theory.symbolic.stationary import mirrored_ladder, mixed_state
 
 m0 = Named("m₀", "m_{0}", positive=True)
 A = Named("A", positive=True)
@@ -33,19 +34,23 @@ tau1 = Named("τ₁", r"\tau_{1}")
 growth = Named("λ", r"\lambda")
 G = (Named("G₋", "G_{-}", positive=True), Named("G₊", "G_{+}", positive=True))
 H = (Named("H₋", "H_{-}", positive=True), Named("H₊", "H_{+}", positive=True))
+_TOPIC = "the magnetization closure"
 
 
-def magnetization_equation(model: MModel) -> sp.Eq:
-    """dm/dt, exact for N → ∞ but not closed: it involves x_{±1}.
+def magnetization_equation(model: Source) -> sp.Eq:
+    """dm/dt, exact for N → ∞ but not closed: twice the current on the middle bond of a ladder.
 
     >>> from theory import MModel
     >>> magnetization_equation(MModel(M=5)).rhs
-    2*q*(x[-1]*(m + 1) + x[1]*(m - 1))
+    2*q*(x[-1]*(m + 1) - x[1]*(1 - m))
     """
-    M, rates = require_m_model(model, "the magnetization closure").M, drift(model.law)
-    change = sp.expand(sp.Add(*rates[M:]) - sp.Add(*rates[:M])).xreplace(SIDES_AT_M)
-    change = sp.factor_terms(sp.collect(sp.expand(change), density_symbols(model.law)))
-    return sp.Eq(dm_dt, change.xreplace(model.given), evaluate=False)
+    ladder = ladder_of(model, _TOPIC)
+    x = density_symbols(ladder.law)
+    to_plus, to_minus = (
+        side.crossing * (x[side.positions[0]] if side.inward else sigma)
+        for side, sigma in zip(ladder.sides, SIGMA, strict=True)
+    )
+    return sp.Eq(dm_dt, in_m(2 * (to_plus - to_minus)), evaluate=False)
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,19 +97,29 @@ class ConstantCurrentClosure(Typeset):
         return self.steps
 
 
-def closure(model: MModel, kind: str = "constant-current") -> PaperClosure | ConstantCurrentClosure:
-    """A closed, approximate equation for m. `kind` is "constant-current" or "paper"."""
+def closure(model: Source, kind: str = "constant-current") -> PaperClosure | ConstantCurrentClosure:
+    """A closed, approximate equation for m. `kind` is "constant-current" or "paper".
+
+    It applies to any two-sided ladder whose rates depend on the partner's side alone. The paper's
+    closure also needs a mirror symmetry.
+    """
     if kind not in ("constant-current", "paper"):
         raise InputError(f"unknown closure {kind!r}; use 'constant-current' or 'paper'")
-    require_closable(model)
+    closable_ladder(model)
     return paper_closure(model) if kind == "paper" else constant_current_closure(model)
 
 
-def require_closable(model: MModel) -> None:
-    if require_m_model(model, "the magnetization closure").M == 1 or model.q == 0:
+def closable_ladder(source: Source) -> Ladder:
+    ladder = ladder_of(source, _TOPIC)
+    if magnetization_equation(source).rhs == 0:
         raise InputError(
-            "dm/dt = 0 when M = 1 or q = 0, so there is nothing to close; use M ≥ 2 and q > 0"
+            "dm/dt = 0, as when M = 1 or q = 0, so there is nothing to close; use M ≥ 2 and q > 0"
         )
+    if not ladder.is_connected:
+        raise MissingProperty(_TOPIC, "on some bond no agent ever steps inward or changes sides")
+    if len(ladder.law.states) == 2:
+        raise MissingProperty(_TOPIC, "with two states the rate equations are closed already")
+    return ladder
 
 
 @cache
@@ -118,16 +133,21 @@ def _integrated() -> tuple[sp.Expr, sp.Expr]:
     if sp.simplify(sp.expand_trig(tidy).rewrite(sp.exp) - solution) != 0:
         raise ArithmeticError("the tanh form is not the solution that was derived")
     at_the_end = N * sp.limit(growth_factor.xreplace({m: 1 - 1 / N}) / N, N, sp.oo)
-    return tidy, sp.log(sp.factor(at_the_end)) / (2 * A)
+    odds_at_start = (1 - m0) / (1 + m0)
+    return tidy, sp.log(sp.cancel(at_the_end / odds_at_start) * odds_at_start) / (2 * A)
 
 
-def paper_closure(model: MModel) -> PaperClosure:
-    x, M = density_symbols(model.law), model.M
-    frozen = {x[M - 1]: x1_mixed * (1 - m) / (1 - m0), x[M]: x1_mixed * (1 + m) / (1 + m0)}
+def paper_closure(model: Source) -> PaperClosure:
+    topic = "the paper's closure"
+    ladder = mirrored_ladder(model, topic)
+    x, (minus, plus) = density_symbols(ladder.law), (side.positions[0] for side in ladder.sides)
+    frozen = {x[minus]: x1_mixed * (1 - m) / (1 - m0), x[plus]: x1_mixed * (1 + m) / (1 + m0)}
     rate = magnetization_equation(model).rhs.xreplace(frozen)
     prefactor = sp.factor(rate * (1 - m0**2) / (1 - m**2)) / (1 - m0**2)
+    if prefactor.has(m):
+        raise MissingProperty(topic, "agents change sides even where they have no opponents")
     solution, time = _integrated()
-    known = {x1_mixed: mixed_state(model)[M]}
+    known = {x1_mixed: mixed_state(model)[plus]}
     known[A] = prefactor.xreplace(known)
     steps = [
         *frozen.items(),
@@ -146,51 +166,68 @@ def paper_closure(model: MModel) -> PaperClosure:
     )
 
 
-@lru_cache(maxsize=32)
-def one_way_currents(law: Law) -> tuple[tuple[sp.Expr, sp.Expr], dict[sp.Symbol, sp.Expr]]:
-    """The parts of J that flow toward −M and +M, and the abbreviations that they use.
+def one_way_currents(source: Source) -> tuple[tuple[sp.Expr, sp.Expr], dict[sp.Symbol, sp.Expr]]:
+    """The parts of J that flow toward −M and +M, and G± and H± in the ladder's `alphas`.
 
     J is linear in the mass that each side has to hold, and these are the two terms.
     """
-    x, M = density_symbols(law), len(law.states) // 2
-    leak, mass = sp.Dummy(), (sp.Dummy(), sp.Dummy())
+    return _one_way_currents(ladder_of(source, _TOPIC))
+
+
+@lru_cache(maxsize=32)
+def _one_way_currents(ladder: Ladder) -> tuple[tuple[sp.Expr, sp.Expr], dict[sp.Symbol, sp.Expr]]:
     names: dict[sp.Symbol, sp.Expr] = {}
-    conditions = [ladder.net_currents(law)[M - 1] - J]
-    for index, (side, sign) in enumerate(zip(ladder.sides(law), (-1, 1), strict=True)):
-        held = sp.Add(*ladder.profile(M, ladder.ALPHA[index], leak))
-        names |= {G[index]: held.xreplace({leak: 0}), H[index]: -held.diff(leak)}
-        first = x[side.positions[0]]
-        conditions.append(G[index] * first - H[index] * sign * J / side.inward - mass[index])
-    current = sp.solve(conditions, [x[M - 1], x[M], J], dict=True)[0][J]
+    mass, middle = (sp.Dummy(), sp.Dummy()), J
+    for index, (side, sign) in enumerate(zip(ladder.sides, (-1, 1), strict=True)):
+        names[G[index]], names[H[index]] = _sums(side, ladder.alphas[index])
+        drained = sign * J * H[index] / side.inward[0] if side.inward else 0
+        middle += sign * side.crossing * (mass[index] + drained) / G[index]
+    current = -middle.xreplace({J: sp.S.Zero}) / middle.diff(J)
     to_plus, to_minus = (sp.factor(current.diff(mass[k]) * SIGMA[k]) for k in (0, 1))
     return (-to_minus, to_plus), names
 
 
-def constant_current_closure(model: MModel) -> ConstantCurrentClosure:
-    (to_minus, to_plus), sums = one_way_currents(model.law)
-    current = sp.factor(to_plus - to_minus).xreplace(model.given)
-    ratios = {a: ratio.xreplace(model.given) for a, ratio in ladder.ratios(model.law).items()}
-    at_m = {alpha: sp.factor(ratio.xreplace(SIDES_AT_M)) for alpha, ratio in ratios.items()}
-    rate = 2 * current.xreplace(sums).xreplace(at_m | SIDES_AT_M)
+def _sums(side: Side, alphas: tuple[sp.Symbol, ...]) -> tuple[sp.Expr, sp.Expr]:
+    """G and H in the side's mass G·x₁ − H·J/v₁, from x_(k+1) = α_k·x_k − J/v_k."""
+    heights, drains, row = [sp.S.One], [], list[sp.Expr]()
+    for alpha, inward in zip(alphas, side.inward, strict=True):
+        heights.append(alpha * heights[-1])
+        leak = sp.S.One if inward == side.inward[0] else sp.factor(side.inward[0] / inward)
+        row = [*(alpha * term for term in row), leak]
+        drains += row
+    return sp.Add(*heights), sp.Add(*drains)
 
-    # The chain rule through α±, G± and H± keeps the slope short, whatever M.
-    centre = {a: ratio.xreplace({m: 0}) for a, ratio in at_m.items()}
-    linear = dict(SIDES_AT_M)
-    at_centre: dict[sp.Symbol, sp.Expr] = {}
-    for name, polynomial in sums.items():
-        alpha, value = ladder.ALPHA[name in (G[1], H[1])], (G if name in G else H)[1]
-        turn = sp.factor(at_m[alpha].diff(m).xreplace({m: 0}))
-        change = Named(f"d{value.name}/dα")
-        linear[name] = value + m * turn * change
-        at_centre |= {
-            value: polynomial.xreplace(centre),
-            change: polynomial.diff(alpha).xreplace(centre),
-        }
-    slope = sp.S(
-        sp.factor(2 * current.xreplace(linear).diff(m).xreplace({m: 0})).xreplace(at_centre)
-    )
-    steps = [*ratios.items(), *sums.items(), (J, current), (dm_dt, 2 * J), (growth, slope)]
+
+def constant_current_closure(model: Source) -> ConstantCurrentClosure:
+    (to_minus, to_plus), sums = one_way_currents(model)
+    current, alphas = sp.factor(to_plus - to_minus), ratios(model)
+    at_m = {alpha: in_m(ratio) for alpha, ratio in alphas.items()}
+    held = {name: unnested(each.xreplace(at_m | SIDES_AT_M)) for name, each in sums.items()}
+    rate = unnested(in_m(2 * current).xreplace(held))
+
+    # G± and H± to first order in m: stand-ins for the coefficients keep this short, whatever M.
+    linear, stand_ins = dict(SIDES_AT_M), defaultdict[tuple[sp.Expr, int], sp.Dummy](sp.Dummy)
+    for name, each in sums.items():
+        value, change = _at_the_centre(each, alphas)
+        sign = -1 if name in (G[0], H[0]) else 1
+        linear[name] = stand_ins[value, 0] + sign * m * stand_ins[sign * change, 1]
+    slope = sp.factor(2 * current.xreplace(linear).diff(m).xreplace({m: sp.S.Zero}))
+    slope = unnested(slope.xreplace({symbol: value for (value, _), symbol in stand_ins.items()}))
+    steps = [*alphas.items(), *sums.items(), (J, current), (dm_dt, 2 * J)]
+    steps += [(growth, slope)] * ladder_of(model).is_mirrored
     return ConstantCurrentClosure(rate, slope, equations(steps))
+
+
+def _at_the_centre(each: sp.Expr, alphas: dict[sp.Symbol, sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
+    """The value and the slope at m = 0 of a sum of products of α's, by the chain rule."""
+    even = dict.fromkeys(SIGMA, sp.S.Half)
+    centre = even | {alpha: sp.factor(ratio.xreplace(even)) for alpha, ratio in alphas.items()}
+    inner = {sigma: sigma for sigma in SIGMA} | alphas
+    change = []
+    for symbol in each.free_symbols & inner.keys():
+        turn = sp.factor(inner[symbol].xreplace(SIDES_AT_M).diff(m).xreplace({m: sp.S.Zero}))
+        change += (turn * term for term in sp.Add.make_args(each.diff(symbol).xreplace(centre)))
+    return sp.S(each.xreplace(centre)), sp.Add(*change)
 
 
 def large_r_limit(M: int) -> Equations:
@@ -204,7 +241,7 @@ def large_r_limit(M: int) -> Equations:
     """
     r = parameter("r")
     slope = constant_current_closure(MModel(M)).slope.xreplace({P: r * Q})
-    top, bottom = sp.fraction(sp.together(slope))
+    top, bottom = sp.fraction(slope)
     leading = (_leading(top, r) / _leading(bottom, r)).xreplace(
         {Q: sp.limit(r / (1 + r), r, sp.oo) / r}
     )

@@ -1,17 +1,224 @@
-"""The M-model as a ladder: agents only ever hop to a neighbouring opinion, across a bond."""
+"""Two-sided ladders: agents only ever hop to a neighbouring state, across a bond.
 
+If the rate of a hop depends on the partner's side alone, each current is linear in the densities
+once σ± are given. The fixed points, the closures and the Laplace solution all rest on that.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import pairwise
+from functools import cached_property, lru_cache
+from itertools import accumulate, pairwise
+from operator import mul
 
 import sympy as sp
 
-from theory.model.law import Law
+from mc.inputs import InputError
+from theory.model.law import Law, total
+from theory.model.rule import PairRule
+from theory.model.structure import Order, Structure, structure_of
 from theory.symbolic.notation import SIGMA, Named, density_symbols
 from theory.symbolic.rates import hop_rates
 
+#: A rule stands for its `symbolic_structure`, and a law for its structure with no values.
+Source = PairRule | Structure | Law
+
 # No assumptions: given any, sympy hunts for the roots of each long polynomial in α.
 ALPHA = (Named("α₋", r"\alpha_{-}"), Named("α₊", r"\alpha_{+}"))
+SWAP_SIDES = {SIGMA[0]: SIGMA[1], SIGMA[1]: SIGMA[0]}
+
+
+class MissingProperty(InputError):
+    """A method does not apply to a rule; `reason` names what the rule lacks."""
+
+    def __init__(self, topic: str, reason: str) -> None:
+        super().__init__(topic, reason)
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]} does not apply to this rule: {self.reason}. The rates, the noise "
+            "matrix and the fixed points can be derived for any rule"
+        )
+
+
+@dataclass(frozen=True)
+class Side:
+    """One side's positions from the centre outward, and the rates of the hops along it, in σ±."""
+
+    positions: Order
+    #: One rate for each bond within the side.
+    outward: tuple[sp.Expr, ...]
+    inward: tuple[sp.Expr, ...]
+    #: From the first position to the other side.
+    crossing: sp.Expr
+
+    @cached_property
+    def ratios(self) -> tuple[sp.Expr, ...]:
+        """α on each bond: the rate of an outward hop over that of an inward one."""
+        return tuple(_factored(u / v) for u, v in zip(self.outward, self.inward, strict=True))
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether all its bonds have the same rates."""
+        return len({*zip(self.outward, self.inward, strict=True)}) <= 1
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """A rule's two sides, negative and positive, with the values of its structure put in."""
+
+    law: Law
+    sides: tuple[Side, Side]
+
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether the sides have the same rates, so that the mixed state has m = 0."""
+        minus, plus = ((*s.outward, *s.inward, s.crossing) for s in self.sides)
+        return len(minus) == len(plus) and all(
+            _factored(a.xreplace(SWAP_SIDES) - b) == 0 for a, b in zip(minus, plus, strict=True)
+        )
+
+    @property
+    def is_uniform(self) -> bool:
+        return all(side.is_uniform for side in self.sides)
+
+    @property
+    def is_connected(self) -> bool:
+        """Whether agents can step inward on every bond, and change sides."""
+        return all(rate != 0 for side in self.sides for rate in (*side.inward, side.crossing))
+
+    @property
+    def only_opponents_pull_inward(self) -> bool:
+        """Whether a side that is alone makes no inward hop, as in the M-model."""
+        return all(
+            rate.xreplace({opponents: sp.S.Zero}) == 0
+            for side, opponents in zip(self.sides, SIGMA[::-1], strict=True)
+            for rate in (*side.inward, side.crossing)
+        )
+
+    @property
+    def totals(self) -> dict[sp.Symbol, sp.Expr]:
+        """σ± as sums of densities."""
+        x = density_symbols(self.law)
+        sums = (sp.Add(*(x[k] for k in side.positions)) for side in self.sides)
+        return dict(zip(SIGMA, sums, strict=True))
+
+    @cached_property
+    def alphas(self) -> tuple[tuple[sp.Symbol, ...], ...]:
+        """The symbol for each bond's ratio: α± on a uniform side, else α±[k] for the k-th bond."""
+        return tuple(
+            tuple(
+                alpha
+                if side.is_uniform
+                else Named(f"{alpha.name}[{k}]", alpha.tex.replace("}", f"{k}}}"))
+                for k in range(1, len(side.positions))
+            )
+            for alpha, side in zip(ALPHA, self.sides, strict=True)
+        )
+
+
+def as_structure(source: Source) -> Structure:
+    if isinstance(source, Law):
+        return structure_of(source, {})
+    return source.symbolic_structure if isinstance(source, PairRule) else source
+
+
+def ladder_of(source: Source, topic: str = "this method") -> Ladder:
+    """The rule as a ladder, or `MissingProperty`."""
+    try:
+        return _ladder(as_structure(source))
+    except MissingProperty as missing:
+        raise MissingProperty(topic, missing.reason) from None
+
+
+def find_ladder(source: Source) -> Ladder | None:
+    try:
+        return ladder_of(source)
+    except MissingProperty:
+        return None
+
+
+def sides_of(structure: Structure, topic: str = "") -> tuple[Order, Order]:
+    """The two sides of a rule whose states form a ladder, or `MissingProperty`."""
+    if not structure.ladder:
+        cause = (
+            "noise, or another spontaneous change, takes an agent past its neighbouring states"
+            if structure_of(_meetings_only(structure.law), structure.values).ladder
+            else "a meeting can take an agent past its neighbouring states"
+        )
+        raise MissingProperty(topic, f"its states form no ladder, since {cause}")
+    if not structure.sides:
+        raise MissingProperty(
+            topic, "its states have no two sides, such as negative and positive integers give"
+        )
+    return structure.sides
+
+
+def _meetings_only(law: Law) -> Law:
+    return Law(law.states, law.meetings, law.parameters)
+
+
+@lru_cache(maxsize=32)
+def _ladder(structure: Structure) -> Ladder:
+    sides = sides_of(structure)
+    if any(group.share.xreplace(structure.values) != 0 for group in structure.law.zealots):
+        raise MissingProperty("", "it has zealots, and the method needs every agent to be free")
+    groups = dict(zip(SIGMA, sides, strict=True))
+    crossings = bond_rates(structure, sides[0][0], sides[1][0], groups)
+    minus, plus = (
+        Side(side, tuple(rate for rate, _ in bonds), tuple(rate for _, rate in bonds), crossing)
+        for side, crossing in zip(sides, crossings, strict=True)
+        for bonds in [[bond_rates(structure, a, b, groups) for a, b in pairwise(side)]]
+    )
+    return Ladder(structure.law, (minus, plus))
+
+
+def bond_rates(
+    structure: Structure, a: int, b: int, groups: dict[sp.Expr, Order]
+) -> tuple[sp.Expr, sp.Expr]:
+    """u and v in the net current u·x_a − v·x_b, when partners come from `groups`, by their totals.
+
+    Meetings of a with b itself feed both terms, so only their net effect has to fit.
+    """
+    law, x = structure.law, density_symbols(structure.law)
+    sigma = {k: s for s, side in zip(SIGMA, law.sides or (), strict=False) for k in side}
+    zealous = {group.state for group in law.zealots}
+
+    def valued(*terms: sp.Expr) -> sp.Expr:
+        return _valued(structure, total(terms))
+
+    rates, excess = [], []
+    for source, target in ((a, b), (b, a)):
+        partners = hop_rates(law).get((source, target), {})
+        terms = [valued(partners.get(sp.S.One, 0))]
+        for share, group in groups.items():
+            own = {k: valued(partners.get(x[k], 0), partners.get(sigma.get(k), 0)) for k in group}
+            usual = {rate for k, rate in own.items() if k != target or k in zealous}
+            if len(usual) > 1:
+                raise _depends_on_partner(law, source, target)
+            rate = usual.pop() if usual else own[target]
+            terms.append(rate * share)
+            excess += [own[target] - rate] if target in own else []
+        rates.append(sp.Add(*terms))
+    if _factored(excess[0] - excess[1]) != 0:
+        raise _depends_on_partner(law, a, b)
+    return rates[0], rates[1]
+
+
+def _depends_on_partner(law: Law, source: int, target: int) -> MissingProperty:
+    return MissingProperty(
+        "",
+        f"the rate of the hops between {law.states[source]} and {law.states[target]} depends on "
+        "the partner's own state, and the method needs it to depend on the partner's side alone",
+    )
+
+
+@lru_cache(maxsize=256)  # a long ladder repeats a few rates
+def _valued(structure: Structure, rate: sp.Expr) -> sp.Expr:
+    return sp.factor(sp.S(rate.xreplace(structure.values)))
+
+
+_factored = lru_cache(maxsize=256)(sp.factor)
 
 
 def flux(law: Law, source: int, target: int) -> sp.Expr:
@@ -20,59 +227,33 @@ def flux(law: Law, source: int, target: int) -> sp.Expr:
     return density_symbols(law)[source] * sp.Add(*(c * partner for partner, c in partners.items()))
 
 
-@dataclass(frozen=True)
-class Side:
-    """One side's positions from the centre outward, and the rates of a hop along them."""
-
-    positions: tuple[int, ...]
-    outward: sp.Expr
-    inward: sp.Expr
-
-
-@lru_cache(maxsize=32)
-def net_currents(law: Law) -> tuple[sp.Expr, ...]:
-    """The net current toward +M on each of the 2M − 1 bonds."""
-    bonds = range(len(law.states) - 1)
-    return tuple(sp.expand(flux(law, k, k + 1) - flux(law, k + 1, k)) for k in bonds)
+def ratios(source: Source) -> dict[sp.Symbol, sp.Expr]:
+    """Each of the ladder's `alphas`, in σ±."""
+    ladder = ladder_of(source)
+    return {
+        alpha: ratio
+        for alphas, side in zip(ladder.alphas, ladder.sides, strict=True)
+        for alpha, ratio in zip(alphas, side.ratios, strict=True)
+    }
 
 
-@lru_cache(maxsize=32)
-def sides(law: Law) -> tuple[Side, Side]:
-    """The negative and the positive side, for M ≥ 2."""
-    x, currents, M = density_symbols(law), net_currents(law), len(law.states) // 2
-
-    def side(positions: range, sign: int) -> Side:
-        outflows = [sign * currents[min(bond)] for bond in pairwise(positions)]
-        # Unpacking a set of one checks that the rates are the same on every bond of the side.
-        ((outward, inward),) = {
-            (outflow.diff(x[inner]), -outflow.diff(x[inner + sign]))
-            for inner, outflow in zip(positions, outflows, strict=False)
-        }
-        return Side(tuple(positions), outward, inward)
-
-    return side(range(M - 1, -1, -1), -1), side(range(M, 2 * M), 1)
+def shape(ratios: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """Shares that add up to 1, each the one before times its ratio, with no nested fraction."""
+    parts = [(ratio, sp.S.One) if ratio.is_number else sp.fraction(ratio) for ratio in ratios]
+    below = accumulate((top for top, _ in parts), mul, initial=sp.S.One)
+    above = accumulate((bottom for _, bottom in reversed(parts)), mul, initial=sp.S.One)
+    weights = [u * v for u, v in zip(below, reversed(list(above)), strict=True)]
+    whole = sp.Add(*weights)
+    return [weight / whole for weight in weights]
 
 
-def ratios(law: Law) -> dict[sp.Symbol, sp.Expr]:
-    """α±: the rate of an outward hop over that of an inward one."""
-    pairs = zip(ALPHA, sides(law), strict=True)
-    return {alpha: sp.factor(side.outward / side.inward) for alpha, side in pairs}
-
-
-def profile(M: int, alpha: sp.Expr, leak: sp.Expr = sp.S.Zero) -> list[sp.Expr]:
-    """Densities from the centre outward, starting from 1, if next = α·this − leak."""
-    shape = [sp.S.One]
-    for _ in range(M - 1):
-        shape.append(sp.Add(*(alpha * term for term in sp.Add.make_args(shape[-1]))) - leak)
-    return shape
-
-
-def balanced_densities(law: Law, alphas: tuple[sp.Expr, ...] = ALPHA) -> dict[sp.Symbol, sp.Expr]:
-    """Each density when no current flows within a side and the sides hold σ±."""
-    x = density_symbols(law)
-    result: dict[sp.Symbol, sp.Expr] = {}
-    for side, alpha, sigma in zip(sides(law), alphas, SIGMA, strict=True):
-        shape = profile(len(side.positions), alpha)
-        scale = sigma / sp.Add(*shape)
-        result |= {x[k]: scale * height for k, height in zip(side.positions, shape, strict=True)}
-    return {symbol: result[symbol] for symbol in x}
+def balanced_densities(source: Source) -> dict[sp.Symbol, sp.Expr]:
+    """Each density, in σ± and the `alphas`, when no current flows within a side."""
+    ladder = ladder_of(source)
+    x = density_symbols(ladder.law)
+    held = {
+        k: sigma * share
+        for side, alphas, sigma in zip(ladder.sides, ladder.alphas, SIGMA, strict=True)
+        for k, share in zip(side.positions, shape(alphas), strict=True)
+    }
+    return {symbol: held[k] for k, symbol in enumerate(x)}

@@ -1,21 +1,23 @@
 """The second stage: once one side has won, the equations are linear.
 
-The transform is x̂(s) = ∫ e^(−s t′) x dt′ from 0 to ∞, in the scaled time t′ = 2pt.
+The transform is x̂(s) = ∫ e^(−s t′) x dt′ from 0 to ∞, in a scaled time: t′ = 2pt for the M-model.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
+from itertools import chain, pairwise
 from typing import Any
 
 import sympy as sp
 
 from mc.inputs import InputError
 from theory.model.arithmetic import read_number
-from theory.model.law import Law
-from theory.model.m_model import MModel, require_m_model
+from theory.model.law import State
+from theory.model.structure import Order, Structure
+from theory.symbolic.ladder import MissingProperty, Source, as_structure, bond_rates, sides_of
 from theory.symbolic.notation import (
-    SIGMA,
     Equations,
     Named,
     Typeset,
@@ -24,11 +26,11 @@ from theory.symbolic.notation import (
     equations,
     t,
 )
-from theory.symbolic.rates import drift
 
 s = Named("s", positive=True)
 scaled_time = Named("t′", "t'", positive=True)
 f = Named("f", positive=True)
+_TOPIC = "the Laplace solution"
 NO_SECOND_STAGE = "M = 1 has no second stage, as one side is already a consensus; use M ≥ 2"
 
 
@@ -50,107 +52,147 @@ class LaplaceSolution(Typeset):
     initial: tuple[sp.Expr, ...]
     #: The time, in the model's own units.
     t: sp.Symbol = t
+    #: The side's states, from the centre outward.
+    states: tuple[State, ...] = ()
 
     @property
     def equations(self) -> Equations:
         """The densities x_k(t)."""
-        names = by_state(range(1, len(self.initial) + 1), "x[@](t)", "x_@(t)")
+        names = by_state(self.states or range(1, len(self.initial) + 1), "x[@](t)", "x_@(t)")
         in_time = {scaled_time: self.time_scale * t}
         return equations(
             zip(names, (e.rhs.xreplace(in_time) for e in self.in_scaled_time), strict=True)
         )
 
 
-def laplace_solution(model: MModel, initial: Sequence[Any] | None = None) -> LaplaceSolution:
+def laplace_solution(model: Source, initial: Sequence[Any] | None = None) -> LaplaceSolution:
     """Solve the stage in which every agent is positive, from the densities x_1(0)…x_M(0).
+
+    It applies to any ladder on which a side that is alone only climbs outward, at rates that do
+    not depend on the partner. If zealots or the rule keep the positive side from being alone, the
+    negative side is solved. Rates that differ as formulas are taken to differ in value.
 
     >>> from theory import MModel
     >>> laplace_solution(MModel(M=2, r=1), initial=[1, 0])
     x[1](t) = exp(-t)
     x[2](t) = 1 - exp(-t)
     """
-    M = require_m_model(model, "the Laplace solution").M
-    if M == 1:
-        raise InputError(NO_SECOND_STAGE)
-    opinions, x = range(1, M + 1), density_symbols(model.law)[M:]
+    structure = as_structure(model)
+    law, (side, climbing) = structure.law, climb(structure)
+    states, x = [law.states[k] for k in side], [density_symbols(law)[k] for k in side]
+    mass, scale = sp.S(law.free_share.xreplace(structure.values)), time_scale(structure)
     start = (
-        by_state(opinions, "x[@](0)", "x_@(0)", nonnegative=True)
+        by_state(states, "x[@](0)", "x_@(0)", nonnegative=True)
         if initial is None
-        else _checked(initial, M)
+        else _checked(initial, len(side), mass)
     )
-    rates = [sp.expand(rate / _linear_rate(model.law)) for rate in _one_sided(model.law)]
+    poles = [*(sp.S.One if rate == scale else sp.factor(rate / scale) for rate in climbing), 0]
+    flows = [0, *(pole * density for pole, density in zip(poles, x, strict=True))]
+    rates = [inflow - outflow for inflow, outflow in pairwise(flows)]
 
-    x_hat = by_state(opinions, "X[@](s)", r"\hat{x}_@(s)")
+    x_hat = by_state(states, "X[@](s)", r"\hat{x}_@(s)")
     hats = dict(zip(x, x_hat, strict=True))
-    transformed = [(s * hats[x[k]] - start[k], rates[k].xreplace(hats)) for k in range(M)]
+    transformed = [
+        (s * hat - first, sp.S(rate).xreplace(hats))
+        for hat, first, rate in zip(x_hat, start, rates, strict=True)
+    ]
     # Each equation involves its own state and the one below, so they solve in order.
-    # A solution is held as {x_j(0): its factor in s}.
+    # A solution is held as pairs of an x_j(0) and its factor in s.
     solved: list[list[tuple[sp.Expr, sp.Expr]]] = []
-    for k, rate in enumerate(rates):
-        gain, pole = rate.diff(x[k - 1]), s - rate.diff(x[k])
-        inflow = [(weight, gain * factor) for weight, factor in solved[-1]] if k else []
-        solved.append([(w, factor / pole) for w, factor in [*inflow, (start[k], 1)] if w != 0])
-
-    decay = sp.exp(-scaled_time)
-    sums = [sp.Add(*(w * _inverse(factor, decay) for w, factor in terms)) for terms in solved[:-1]]
-    in_time = [*(decay * each for each in sums), 1 - decay * sp.Add(*sums)]
+    for k, pole in enumerate(poles):
+        inflow = [(weight, poles[k - 1] * factor) for weight, factor in solved[-1]] if k else []
+        solved.append(
+            [(w, factor / (s + pole)) for w, factor in [*inflow, (start[k], 1)] if w != 0]
+        )
+    in_s = [sp.Add(*(w * factor for w, factor in terms)) for terms in solved]
+    in_time = [*map(_inverted, solved[:-1]), mass - _inverted(chain(*solved[:-1]))]
     return LaplaceSolution(
-        time_scale=time_scale(model),
+        time_scale=scale,
         system=equations(
-            zip(by_state(opinions, "dx[@]/dt′", r"\frac{dx_@}{dt'}"), rates, strict=True)
+            zip(by_state(states, "dx[@]/dt′", r"\frac{dx_@}{dt'}"), rates, strict=True)
         ),
         transformed=equations(transformed),
-        in_s=equations(
-            zip(
-                x_hat,
-                (sp.Add(*(w * factor for w, factor in terms)) for terms in solved),
-                strict=True,
-            )
-        ),
+        in_s=equations(zip(x_hat, in_s, strict=True)),
         in_scaled_time=equations(zip(x, in_time, strict=True)),
         initial=tuple(start),
+        states=tuple(states),
     )
 
 
-def _one_sided(law: Law) -> list[sp.Expr]:
-    M = len(law.states) // 2
-    won = dict.fromkeys((*density_symbols(law)[:M], SIGMA[0]), sp.S.Zero) | {SIGMA[1]: sp.S.One}
-    return [change.xreplace(won) for change in drift(law)[M:]]
+def climb(source: Source, side: int | None = None) -> tuple[Order, tuple[sp.Expr, ...]]:
+    """A winning side's positions, and the rate at which an agent leaves each but the last.
+
+    `side` is 0 for the negative side and 1 for the positive; left out, the positive is preferred.
+    """
+    structure = as_structure(source)
+    sides = sides_of(structure, _TOPIC)
+    zealous = {g.state for g in structure.law.zealots if g.share.xreplace(structure.values) != 0}
+    for positions in sides[::-1] if side is None else [sides[side]]:
+        if zealous <= {*positions} and structure.is_closed(positions):
+            if len(positions) == 1:
+                raise InputError(NO_SECOND_STAGE)
+            return positions, _climbing_rates(structure, positions)
+    cause = "the zealots keep both sides alive" if zealous else "it loses agents to the other"
+    raise MissingProperty(_TOPIC, f"a side cannot stay alone, since {cause}")
 
 
-def _linear_rate(law: Law) -> sp.Expr:
-    return -_one_sided(law)[0].diff(density_symbols(law)[len(law.states) // 2])
+@lru_cache(maxsize=32)
+def _climbing_rates(structure: Structure, side: Order) -> tuple[sp.Expr, ...]:
+    try:
+        bonds = [bond_rates(structure, a, b, {sp.S.One: side}) for a, b in pairwise(side)]
+    except MissingProperty as missing:
+        raise MissingProperty(_TOPIC, missing.reason) from None
+    if any(inward != 0 for _, inward in bonds):
+        raise MissingProperty(
+            _TOPIC,
+            "agents step inward even when their side is alone, and the method needs them to move "
+            "outward only",
+        )
+    return tuple(outward for outward, _ in bonds)
 
 
-def time_scale(model: MModel) -> sp.Expr:
-    """t′/t: the rate at which an agent moves outward once its side has won."""
-    return sp.S(_linear_rate(model.law).xreplace(model.given))
+def time_scale(source: Source) -> sp.Expr:
+    """t′/t: the rate at which an agent first moves outward once its side has won."""
+    return next((rate for rate in climb(source)[1] if rate != 0), sp.S.Zero)
 
 
-def _checked(initial: Sequence[Any], M: int) -> tuple[sp.Expr, ...]:
+def _checked(initial: Sequence[Any], M: int, total: sp.Expr) -> tuple[sp.Expr, ...]:
     start = [
         value if getattr(value, "free_symbols", None) else sp.S(read_number("a density", value))
         for value in initial
     ]
-    mass = sp.Add(*start)
+    miss = sp.Add(*start) - total
     if (
         len(start) != M
         or any(x.is_negative for x in start)
-        or (mass.is_number and abs(mass - 1) > 1e-9)
+        or (miss.is_number and abs(miss) > 1e-9)
     ):
-        raise InputError(f"initial must hold {M} densities, for k = 1…{M}, that add up to 1")
+        raise InputError(
+            f"initial must hold {M} densities, from the centre outward, that add up to {total}"
+        )
     return tuple(start)
 
 
-@cache
-def _inverse(factor: sp.Expr, unit: sp.Expr) -> sp.Expr:
-    """The inverse transform of a power of (s + a), divided by `unit`."""
-    base, exponent = factor.as_base_exp()
-    a, n, inverse = _inverse_of_a_pole()
-    return inverse.xreplace({a: base - s, n: -exponent}) / unit
+def _inverted(terms: Iterable[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+    """The inverse transform of Σ weight × factor, with one exponential for each pole."""
+    by_decay = defaultdict(list)
+    for weight, factor in terms:
+        for decay, amplitude in _inverse(factor):
+            by_decay[decay].append(weight * amplitude)
+    return sp.Add(*(decay * sp.Add(*parts) for decay, parts in by_decay.items()))
 
 
-@cache
-def _inverse_of_a_pole() -> tuple[sp.Symbol, sp.Symbol, sp.Expr]:
-    a, n = sp.Dummy(positive=True), sp.Dummy(positive=True, integer=True)
-    return a, n, sp.inverse_laplace_transform((s + a) ** -n, s, scaled_time)
+@lru_cache(maxsize=1024)
+def _inverse(factor: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The residues of factor × exp(s t′), each as an exponential and its amplitude."""
+    residues = []
+    for pole in (part for part in sp.Mul.make_args(factor) if part.has(s)):
+        base, exponent = pole.as_base_exp()
+        root, order, rest = s - base, int(-exponent), factor / pole
+        terms = []
+        for j in range(order if rest.has(s) else 1):
+            power = order - 1 - j
+            at_root = sp.factor(rest.diff(s, j).xreplace({s: root}) / sp.factorial(j))
+            terms.append(at_root * scaled_time**power / sp.factorial(power))
+        residues.append((sp.exp(root * scaled_time), sp.Add(*terms)))
+    return residues

@@ -1,14 +1,16 @@
-"""The M-model's fixed points in closed form.
+"""A ladder's fixed points in closed form.
 
-At rest no bond carries a current, since none leaves the ends of the ladder. That makes each side
-geometric, with ratio α±, and the middle bond then asks for G(α₊) = G(α₋), G(α) = 1 + … + α^(M−1).
-G increases, so α₊ = α₋. The argument divides by σ±; one-sided points are resting faces.
+At rest no bond carries a current, since none leaves the ends of the ladder. So each density is the
+one before times its bond's ratio α, and a side holds G times its first density, with
+G = 1 + α₁ + α₁α₂ + …. If only opponents pull an agent inward, the middle bond of a mirrored ladder
+asks for G₊ = G₋. No α₊ falls as m grows and no α₋ rises, so m = 0, unless G does not depend on m.
+The argument divides by σ±; one-sided points are resting faces.
 """
 
 import sympy as sp
 
-from theory.model.m_model import MModel
-from theory.symbolic import ladder
+from theory.symbolic.algebra import in_m
+from theory.symbolic.ladder import Ladder, MissingProperty, Side, Source, ladder_of, shape
 from theory.symbolic.notation import SIDES_AT_M, SIGMA, density_symbols, m
 
 Point = tuple[sp.Expr, ...]
@@ -21,42 +23,81 @@ def face(x: tuple[sp.Symbol, ...], support: list[int]) -> Point:
     return tuple(point.get(k, sp.S.Zero) for k in range(len(x)))
 
 
-def two_sided_points(model: MModel) -> list[Point]:
-    """Fixed points with both sides present, for M ≥ 2 and q > 0. On a line, m stays free."""
-    alphas = [ratio.xreplace(model.given) for ratio in ladder.ratios(model.law).values()]
-    imbalance = sp.factor((alphas[1] - alphas[0]).xreplace(SIDES_AT_M))
-    points = []
-    for root in [m] if imbalance == 0 else sp.solve(imbalance, m):
-        totals = {sigma: share.xreplace({m: root}) for sigma, share in SIDES_AT_M.items()}
-        shape = tuple(sp.factor(sp.S(alpha.xreplace(totals))) for alpha in alphas)
-        densities = ladder.balanced_densities(model.law, shape)
-        points.append(tuple(sp.S(density.xreplace(totals)) for density in densities.values()))
-    return points
+def mirrored_ladder(source: Source, topic: str = "the mixed state") -> Ladder:
+    """A ladder that has a mixed state, or `MissingProperty`."""
+    ladder = ladder_of(source, topic)
+    if not ladder.is_mirrored:
+        raise MissingProperty(topic, "it has no mirror symmetry between its two sides")
+    if not ladder.is_connected and ladder.sides[0].inward:
+        raise MissingProperty(
+            topic, "on some bond no agent ever steps inward or changes sides, as with q = 0"
+        )
+    return ladder
 
 
-def mixed_state(model: MModel) -> Point:
-    """The symmetric fixed point, for q > 0."""
-    if model.M == 1:
-        return (sp.S.Half, sp.S.Half)
-    return tuple(density.xreplace({m: sp.S.Zero}) for density in two_sided_points(model)[0])
+def mixed_ratios(source: Source) -> list[sp.Expr]:
+    """x_(k+1)/x_k in the mixed state, for each bond from the centre outward."""
+    return _ratios(mirrored_ladder(source).sides[1], sp.S.Zero)
 
 
-def mixed_ratio(model: MModel) -> sp.Expr:
-    """x_(k+1)/x_k in the mixed state: above 1 it is polarized, below 1 centralized."""
-    ratio = ladder.ratios(model.law)[ladder.ALPHA[1]]
-    return sp.factor(ratio.xreplace(dict.fromkeys(SIGMA, sp.S.Half) | model.given))
+def mixed_ratio(source: Source) -> sp.Expr:
+    """The mixed state's ratio, or the geometric mean of several: above 1 it is polarized."""
+    ratios = mixed_ratios(source)
+    return ratios[0] if len(set(ratios)) == 1 else sp.root(sp.Mul(*ratios), len(ratios) or 1)
 
 
-def m_model_points(model: MModel) -> list[Point]:
-    """All fixed points. A family is one entry, with free symbols."""
-    x, M = density_symbols(model.law), model.M
-    ends = [face(x, [0]), face(x, [2 * M - 1])]
-    persuades, rejects = model.p != 0, model.rejection != 0
-    if M == 1 or (model.q == 0 and not persuades and not rejects):
-        return [*ends, face(x, list(range(2 * M)))]
-    halves = [] if persuades else [face(x, side) for side in model.law.sides or ()]
-    return [
-        *ends,
-        *halves,
-        *([face(x, [0, 2 * M - 1])] if model.q == 0 else two_sided_points(model)),
+def mixed_state(source: Source) -> Point:
+    """The symmetric fixed point, in state order."""
+    return _balanced(mirrored_ladder(source), sp.S.Zero)
+
+
+def ladder_points(source: Source) -> list[Point]:
+    """All fixed points, or `MissingProperty`. A family is one entry, with free symbols."""
+    topic = "the closed form of a ladder's fixed points"
+    ladder = ladder_of(source, topic)
+    x = density_symbols(ladder.law)
+    if not ladder.only_opponents_pull_inward:
+        raise MissingProperty(topic, "agents step inward even where they have no opponents")
+    ends = sorted([side.positions[-1]] for side in ladder.sides)
+    alone = [
+        _stuck(side, {opponents: sp.S.Zero})
+        for side, opponents in zip(ladder.sides, SIGMA[::-1], strict=True)
     ]
+    if not any(rate != 0 for side in ladder.sides for rate in (*side.inward, side.crossing)):
+        both = sorted(k for side in ladder.sides for k in _stuck(side, {}))
+        alone, two_sided = [side for side in alone if {*side} - {*both}], face(x, both)
+    elif mirrored_ladder(source, topic) and len(x) == 2:
+        two_sided = face(x, [0, 1])
+    else:
+        line = _balanced(ladder, m) if _has_one_shape(ladder.sides[1]) else None
+        two_sided = line or mixed_state(source)
+    return [*(face(x, k) for k in (*ends, *(side for side in alone if side[1:]))), two_sided]
+
+
+m_model_points = ladder_points
+
+
+def _stuck(side: Side, totals: dict[sp.Symbol, sp.Expr]) -> list[int]:
+    """The positions from which no agent moves outward."""
+    rates = [*(rate.xreplace(totals) for rate in side.outward), 0]
+    return sorted(k for k, rate in zip(side.positions, rates, strict=True) if rate == 0)
+
+
+def _has_one_shape(side: Side) -> bool:
+    """Whether the side's shape is the same for every m. Nobody gets past a ratio of 0."""
+    ratios = [*_ratios(side, m), sp.S.Zero]
+    return not any(ratio.has(m) for ratio in ratios[: ratios.index(sp.S.Zero)])
+
+
+def _ratios(side: Side, at: sp.Expr) -> list[sp.Expr]:
+    value = {ratio: sp.factor(in_m(ratio).xreplace({m: at})) for ratio in set(side.ratios)}
+    return [value[ratio] for ratio in side.ratios]
+
+
+def _balanced(ladder: Ladder, at: sp.Expr) -> Point:
+    held = {
+        k: SIDES_AT_M[sigma].xreplace({m: at}) * share
+        for side, sigma in zip(ladder.sides, SIGMA, strict=True)
+        for k, share in zip(side.positions, shape(_ratios(side, at)), strict=True)
+    }
+    return tuple(held[k] for k in sorted(held))

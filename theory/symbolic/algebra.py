@@ -1,0 +1,54 @@
+"""Rearrangements that never multiply a sum out, so that they stay fast for a long ladder."""
+
+from collections import Counter
+
+import sympy as sp
+
+from theory.symbolic.notation import SIGMA, m
+
+
+def in_m(formula: sp.Expr) -> sp.Expr:
+    """A formula in σ± = (1 ± m)/2, with the factors 1 − m and 1 + m kept whole."""
+    minus, plus = sp.Dummy(), sp.Dummy()
+    halves = sp.factor(formula.xreplace({SIGMA[0]: minus / 2, SIGMA[1]: plus / 2}))
+    factors = sp.Mul.make_args(halves)
+    for k, factor in enumerate(factors):
+        if factors[0].is_negative and factor.is_Add:
+            halves = sp.Mul(-factors[0], *factors[1:k], -factor, *factors[k + 1 :])
+    return sp.S(halves.xreplace({minus: 1 - m, plus: 1 + m}))
+
+
+def unnested(formula: sp.Expr) -> sp.Expr:
+    """The formula with no fraction inside a fraction: each inner sum gets one denominator.
+
+    >>> p, q = sp.symbols("p q")
+    >>> unnested(1 / (1 + p / q + p**2 / q**2))
+    q**2/(p**2 + p*q + q**2)
+    """
+    if formula.is_Add or formula.is_Function:
+        return formula.func(*map(unnested, formula.args))
+    return _one_fraction(formula) if _is_nested(formula) else formula
+
+
+def _is_nested(formula: sp.Expr) -> bool:
+    factors = [factor.as_base_exp() for factor in sp.Mul.make_args(formula)]
+    is_fraction = any(exponent.is_negative and base != sp.E for base, exponent in factors)
+    return is_fraction and any(
+        power.exp.is_negative for base, _ in factors for power in base.atoms(sp.Pow)
+    )
+
+
+def _one_fraction(formula: sp.Expr) -> sp.Expr:
+    if formula.is_Mul:
+        return sp.Mul(*map(_one_fraction, formula.args))
+    if formula.is_Pow and formula.exp.is_Integer:
+        return _one_fraction(formula.base) ** formula.exp
+    if not formula.is_Add:
+        return formula
+    terms = [_one_fraction(term) for term in formula.args]
+    below = Counter[sp.Expr]()
+    for term in terms:
+        powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
+        below |= Counter({base: -int(n) for base, n in powers if n.is_Integer and n < 0})
+    common = sp.Mul(*(base**n for base, n in below.items()))
+    return sp.Add(*(term * common for term in terms)) / common
