@@ -7,27 +7,76 @@ from typer import Option
 import theory
 from theory.cli import console
 from theory.cli.options.common import Json
+from theory.cli.options.network import NetworkOptions
 from theory.cli.options.values import number
+
+_PATIENCE = 15  # seconds that the mean may take unless --mean asks for it
+_SHORT_MEAN = 15  # digits
 
 
 def f(
     strongest: Annotated[str, Option("--M", metavar="M", help="The strongest opinion, 2 or more.")],
-    agents: Annotated[str, Option("--N", metavar="N", help="Number of agents.")],
+    network: NetworkOptions,
+    agents: Annotated[str | None, Option("--N", metavar="N", help="Number of agents.")] = None,
     digits: Annotated[
         str, Option("--digits", metavar="D", help="Significant digits; every one is right.")
     ] = "15",
+    mean_only: Annotated[
+        bool,
+        Option("--mean", help="Print the stage's mean in place of f, to all D digits."),
+    ] = False,
+    seed: Annotated[
+        str | None, Option("--seed", metavar="S", help="Fixes a random network.")
+    ] = None,
+    encoding: Annotated[
+        str | None,
+        Option("--encoding", metavar="NAME", help="Code page of a file that is not Unicode."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Compute f_{M,N}, which sets the second stage's length f/(2p).
+    """Compute f_{M,N}, which sets the second stage's length f/(2p), and that stage's mean.
 
-    Example: persuasion f --M 5 --N 1e9 --digits 50
+    Standard output gets f alone; the mean, in the same units, goes to standard error, or with
+    --json under "mean". Example: persuasion f --M 5 --N 1e9 --digits 50
     """
+    from theory.numeric.digits import checked_digits
+    from theory.numeric.second_stage_mean import estimated_seconds
     from theory.precision import decimal
 
-    count = number("digits", digits)
-    root = theory.f_MN(strongest, agents, digits=count)
-    value = decimal(root, int(count))
-    if as_json:
-        console.show_json({"f": value, "digits": int(count)})
+    count, graph = checked_digits(digits), None
+    if network.given:
+        graph = network.load(number("N", agents), encoding, number("the seed", seed))
+        root, agents = theory.f_network(strongest, graph, digits=count), None
+    elif agents is None:
+        raise theory.InputError("no population was given; use --N, or --network")
+    elif seed is not None or encoding is not None:
+        raise theory.InputError("--seed and --encoding describe a network; give one with --network")
     else:
-        console.show(value)
+        root = theory.f_MN(strongest, agents, digits=count)
+    if not as_json and not mean_only:
+        console.show(decimal(root, count))
+
+    seconds = estimated_seconds(strongest, graph, count)
+    is_whole = mean_only or (as_json and seconds < _PATIENCE)
+    mean_digits = count if is_whole else min(count, _SHORT_MEAN)
+    if mean_digits < count:
+        console.note(f"--mean gives all {count} digits of the mean, in {_about(seconds)}")
+    elif seconds > _PATIENCE:
+        console.note(f"{count} digits of the mean take {_about(seconds)}; Ctrl-C stops")
+    mean = theory.second_stage_mean(strongest, agents, network=graph, digits=mean_digits)
+    shown = decimal(mean, mean_digits)
+    if as_json:
+        console.show_json(
+            {"f": decimal(root, count), "digits": count, "mean": shown, "mean_digits": mean_digits}
+        )
+    elif mean_only:
+        console.show(shown)
+    else:
+        console.note(f"mean, for independent agents: {shown}")
+
+
+def _about(seconds: float) -> str:
+    for unit, length in (("hours", 3600), ("minutes", 60), ("seconds", 1)):
+        if seconds >= 2 * length:
+            return f"about {seconds / length:.0f} {unit}"
+    return "a second or so"

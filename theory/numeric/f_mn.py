@@ -4,6 +4,8 @@ Q is the regularized upper gamma function. `symbolic.general` proves that this i
 that the Laplace solution gives.
 """
 
+import math
+from functools import lru_cache
 from typing import Any
 
 import mpmath
@@ -11,12 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammainccinv
 
-from mc.inputs import InputError, SolverError, whole
+from mc.inputs import InputError, whole
 from theory import limits
 from theory.model.arithmetic import read_number
+from theory.numeric.digits import checked_digits, rising_root, rounded
 from theory.symbolic.laplace import NO_SECOND_STAGE
-
-_GUARDS = (10, 40, 160)
 
 
 def f_MN(M: Any, N: Any, *, digits: int = 15) -> mpmath.mpf:
@@ -31,43 +32,42 @@ def f_MN(M: Any, N: Any, *, digits: int = 15) -> mpmath.mpf:
     Traceback (most recent call last):
     mc.inputs.InputError: M = 1 has no second stage, as one side is already a consensus; use M ≥ 2
     """
+    steps, N, digits = steps_to_take(M), checked_agents(N), checked_digits(digits)
+
+    def root(mp: Any, digits: int) -> Any:
+        def shortfall(f: Any) -> tuple[Any, Any]:
+            behind, arriving = still_behind(mp, steps, f)
+            return -mp.log(N * behind), arriving / behind
+
+        return rising_root(mp, shortfall, steps + mp.log(N), digits)
+
+    return rounded(root, digits) if N > 1 else mpmath.mpf(0)
+
+
+def steps_to_take(M: Any) -> int:
+    """M − 1, the steps from opinion 1 to M."""
     if (M := whole("M", read_number("M", M), 1, limits.M_FOR_F)) == 1:
         raise InputError(NO_SECOND_STAGE)
-    N = whole("N", read_number("N", N), 1, limits.AGENTS_FOR_F)
-    digits = whole("digits", digits, 1, limits.DIGITS)
-    if N == 1:
-        return mpmath.mpf(0)
-    for guard in _GUARDS:
-        root = _newton(M, N, digits + guard + 20)
-        with mpmath.workdps(digits + guard + 20):
-            margin = root * mpmath.mpf(10) ** -(digits + guard)
-            low, high = root - margin, root + margin
-            bracketed = _log_excess(M, N, low)[0] > 0 > _log_excess(M, N, high)[0]
-            if bracketed and mpmath.nstr(low, digits) == mpmath.nstr(high, digits):
-                return root
-    raise SolverError(f"could not certify {digits} digits of f; ask for one more or one fewer")
+    return M - 1
 
 
-def _log_excess(M: int, N: int, f: mpmath.mpf) -> tuple[mpmath.mpf, mpmath.mpf]:
-    """ln(N·Q) and its derivative. Every term is positive, so nothing cancels."""
-    term = total = mpmath.mpf(1)
-    for k in range(1, M - 1):
-        term = term * f / k
-        total += term
-    return mpmath.log(N * total) - f, -term / total
+def checked_agents(N: Any) -> int:
+    return whole("N", read_number("N", N), 1, limits.AGENTS_FOR_F)
 
 
-def _newton(M: int, N: int, digits: int) -> mpmath.mpf:
-    """ln Q is concave, so Newton's method descends to the root from any point above it."""
-    root = _newton(M, N, digits // 2 + 10) if digits > 60 else None
-    with mpmath.workdps(digits):
-        root = root or 2 * (M + mpmath.log(N))
-        for _ in range(200):
-            value, slope = _log_excess(M, N, root)
-            root -= value / slope
-            if abs(value / slope) < root * mpmath.mpf(10) ** -(digits // 2 + 5):
-                break
-        return root
+def still_behind(mp: Any, steps: int, t: Any) -> tuple[Any, Any]:
+    """Q(steps, t), the chance of fewer steps than that by t, and the density −dQ/dt.
+
+    Q is the density times 1 + (steps − 1)/t + …, whose terms are positive: nothing cancels.
+    """
+    density = mp.exp(-t) * t ** (steps - 1) / _factorial(mp, steps - 1, mp.prec)
+    terms = mp.hyp2f0(1 - steps, 1, -1 / t, maxterms=steps + 1, force_series=True)
+    return density * terms, density
+
+
+@lru_cache(maxsize=16)
+def _factorial(mp: Any, n: int, bits: int) -> Any:
+    return mp.mpf(math.factorial(n))
 
 
 def f_MN_array(M: ArrayLike, N: ArrayLike) -> np.ndarray:
