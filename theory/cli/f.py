@@ -76,7 +76,8 @@ def f(
 
 
 def _about(seconds: float) -> str:
-    for unit, length in (("hours", 3600), ("minutes", 60), ("seconds", 1)):
-        if seconds >= 2 * length:
-            return f"about {seconds / length:.0f} {unit}"
-    return "a second or so"
+    if seconds < _PATIENCE:
+        return "seconds"
+    from theory.cost import duration
+
+    return f"about {duration(seconds)}"

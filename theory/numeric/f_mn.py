@@ -18,6 +18,7 @@ from theory import limits
 from theory.model.arithmetic import read_number
 from theory.numeric.digits import checked_digits, rising_root, rounded
 from theory.symbolic.laplace import NO_SECOND_STAGE
+from theory.symbolic.second_stage import steps_to_take
 
 
 def f_MN(M: Any, N: Any, *, digits: int = 15) -> mpmath.mpf:
@@ -42,13 +43,6 @@ def f_MN(M: Any, N: Any, *, digits: int = 15) -> mpmath.mpf:
         return rising_root(mp, shortfall, steps + mp.log(N), digits)
 
     return rounded(root, digits) if N > 1 else mpmath.mpf(0)
-
-
-def steps_to_take(M: Any) -> int:
-    """M − 1, the steps from opinion 1 to M."""
-    if (M := whole("M", read_number("M", M), 1, limits.M_FOR_F)) == 1:
-        raise InputError(NO_SECOND_STAGE)
-    return M - 1
 
 
 def checked_agents(N: Any) -> int:

@@ -17,7 +17,8 @@ import numpy as np
 from mc.inputs import InputError
 from theory.model.network import Network
 from theory.numeric.digits import checked_digits, rising_root, rounded
-from theory.numeric.f_mn import steps_to_take, still_behind
+from theory.numeric.f_mn import still_behind
+from theory.symbolic.second_stage import steps_to_take
 
 
 def f_network(M: Any, network: Network, *, digits: int = 15) -> mpmath.mpf:
@@ -88,7 +89,9 @@ class Paces:
         self._bands: list[list[tuple[Any, Any]]] = []
         self._banded = 1  # the slowest pace stands alone
 
-    def at(self, t: Any, scale: Any = 1, without_slowest: bool = False) -> Iterator[tuple[Any, ...]]:
+    def at(
+        self, t: Any, scale: Any = 1, without_slowest: bool = False
+    ) -> Iterator[tuple[Any, ...]]:
         """Pace, count, Q and −Q′ at the time t, until the rest is negligible beside `scale`."""
         for band in self._each_band(self._counts[self._paces[0]] - without_slowest):
             for pace, count in band:
@@ -129,7 +132,10 @@ class Paces:
         waves = flint.fmpz_mat([[fixed[j * k % len(fixed)] for k in range(points)] for j in odd])
         weights = waves * flint.fmpz_mat([[sums[0]], *([2 * each] for each in sums[1:])])
         return [
-            ((low + high + (high - low) * cosines[j]) / 2, mp.ldexp(int(weight), -2 * bits) / points)
+            (
+                (low + high + (high - low) * cosines[j]) / 2,
+                mp.ldexp(int(weight), -2 * bits) / points,
+            )
             for j, weight in zip(odd, weights.entries(), strict=True)
         ]
 

@@ -1,15 +1,27 @@
 """The length of the second stage: the equation for f, and its root."""
 
 from functools import cache
+from typing import Any
 
 import sympy as sp
+from sympy.polys.ring_series import rs_log, rs_mul, rs_series_inversion
 
-from mc.inputs import InputError
+from mc.inputs import InputError, whole
+from theory import limits
+from theory.model.arithmetic import read_number
 from theory.model.m_model import MModel
-from theory.symbolic.laplace import f, laplace_solution, scaled_time
-from theory.symbolic.notation import (
-    N,
-)
+from theory.symbolic.laplace import NO_SECOND_STAGE, f, laplace_solution, s, scaled_time
+from theory.symbolic.notation import Equations, N, Named, equations
+
+L, u, a = Named("L", positive=True), Named("u"), Named("a", integer=True, nonnegative=True)
+HIGHEST_ORDER = 20
+
+
+def steps_to_take(M: Any) -> int:
+    """M − 1, the steps from opinion 1 to M."""
+    if (M := whole("M", read_number("M", M), 1, limits.M_FOR_F)) == 1:
+        raise InputError(NO_SECOND_STAGE)
+    return M - 1
 
 
 @cache
@@ -38,11 +50,68 @@ def f_closed_form(M: int) -> sp.Expr:
     return root.replace(lambda e: isinstance(e, sp.LambertW), lambda w: sp.LambertW(w.args[0], -1))
 
 
-def f_expansion(M: int) -> sp.Expr:
-    """An approximation of f_{M,N} for large N: one pass of f = ln N + ln(leading power of f).
+def f_expansion(M: Any, order: int = 0) -> sp.Expr:
+    """An approximation of f_{M,N} for large N: its series in 1/ln N, up to the power `order`.
+
+    M is a number, a sympy symbol or a name. The error falls as (ln ln N/ln N)^(order + 1).
 
     >>> f_expansion(4)
     log(N) + 2*log(log(N)) - log(2)
+    >>> f_expansion("M")
+    (M - 2)*log(log(N)) + log(N) - log(factorial(M - 2))
     """
-    coefficient, power = sp.Poly(f_equation(M).lhs * sp.exp(f) / N, f).LC(), M - 2
-    return sp.log(N) + power * sp.log(sp.log(N)) - sp.log(1 / coefficient)
+    series, *definitions = f_series(M, order)
+    formula = series.rhs
+    for definition in definitions:
+        formula = formula.xreplace({definition.lhs: definition.rhs})
+    return formula
+
+
+def f_series(M: Any, order: int = 0) -> Equations:
+    """`f_expansion` as it is written: f in abbreviations, followed by what each stands for.
+
+    >>> f_series(5, order=1)
+    f = L + u + 3*(u + 1)/L
+    u = 3*log(L) - log(6)
+    L = log(N)
+    """
+    order = whole("order", read_number("order", order), 0, HIGHEST_ORDER)
+    if isinstance(M, str) and M.isidentifier():
+        M = sp.Symbol(M)
+    is_symbolic = isinstance(M, sp.Expr) and not M.is_number
+    power = a if is_symbolic else sp.S(steps_to_take(M) - 1)
+    is_long = not is_symbolic and power > limits.M
+    unworked = {sp.factorial(a): sp.factorial(power, evaluate=False)} if is_long else {a: power}
+    divisor = sp.denom(_last_rung()).xreplace(unworked)
+    first = power * sp.log(L) - sp.log(divisor)
+    corrections = (sp.factor_terms(c) / L**k for k, c in enumerate(_corrections(power, order), 1))
+    definitions = [(u, first), (L, sp.log(N)), *([(a, M - 2)] if is_symbolic else [])]
+    return equations([(f, sp.Add(L, u, *corrections)), *definitions])
+
+
+@cache
+def _last_rung() -> sp.Expr:
+    """e^f x_(a+1)(f) from x_1 = 1, for a symbolic a. Each rung gives the transform one factor."""
+    first, second, _ = (e.rhs for e in laplace_solution(MModel(3), [1, 0, 0]).in_s)
+    k = sp.Dummy(integer=True, positive=True)
+    density = sp.inverse_laplace_transform(sp.powsimp(first * (second / first) ** (k - 1)), s, f)
+    return (density * sp.exp(f)).xreplace({k: a + 1}).rewrite(sp.factorial)
+
+
+def _corrections(power: sp.Expr, order: int) -> list[sp.Expr]:
+    """c_k in f = L + u + Σ c_k/L^k, by iterating the logarithm of `f_equation` as a series.
+
+    That is f = L + u + a ln(f/L) + ln(1 + b_1/f + b_2/f² + …), where b_j/f^j is the density j
+    rungs below the last but one, over that rung's. Each pass gains a power of ε = 1/L.
+    """
+    ring, epsilon, leading, _ = sp.ring([sp.Dummy(), u, a], sp.QQ)
+    step_down = sp.combsimp(f * _last_rung().xreplace({a: a - 1}) / _last_rung())
+    factors = [ring(step_down.xreplace({a: power - j})) for j in range(order)]
+    rest = ring.zero
+    for terms in range(2, order + 2):
+        over_L = 1 + epsilon * (leading + rest)
+        inverse, lower = epsilon * rs_series_inversion(over_L, epsilon, terms - 1), ring.one
+        for j in reversed(range(terms - 1)):
+            lower = 1 + factors[j] * rs_mul(inverse, lower, epsilon, terms - j)
+        rest = ring(power) * rs_log(over_L, epsilon, terms) + rs_log(lower, epsilon, terms)
+    return [rest.coeff_wrt(epsilon, k).as_expr() for k in range(1, order + 1)]
