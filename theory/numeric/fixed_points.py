@@ -1,6 +1,7 @@
 """Fixed points of any rule, with their stability inside the simplex."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,11 +14,12 @@ from theory.model.law import State
 from theory.model.m_model import MModel
 from theory.model.rule import PairRule
 from theory.numeric import stability
-from theory.numeric.field import Field
+from theory.numeric.rest_equations import RestEquations
 from theory.numeric.root_search import search
 from theory.symbolic import stationary
 from theory.symbolic.closure import constant_current_closure
 from theory.symbolic.faces import closed_form_points
+from theory.symbolic.ladder import MissingProperty
 from theory.symbolic.noise import conserved_quantities
 from theory.symbolic.notation import (
     Equations,
@@ -106,7 +108,7 @@ def fixed_points(rule: PairRule, *, seconds: float = 6) -> FixedPoints:
     [('consensus', 'stable'), ('consensus', 'stable'), ('polarized', 'saddle')]
     """
     if isinstance(rule, MModel):
-        points = list(filter(None, (_describe(rule, x) for x in stationary.m_model_points(rule))))
+        points = list(filter(None, (_describe(rule, x) for x in stationary.ladder_points(rule))))
         conserved = [] if rule.q != 0 and rule.p != 0 else conserved_quantities(rule)
         return FixedPoints(tuple(points), True, tuple(conserved))
     forms = _closed_forms(rule, seconds)
@@ -123,9 +125,25 @@ def fixed_points(rule: PairRule, *, seconds: float = 6) -> FixedPoints:
 
 
 def numerical_points(rule: PairRule) -> list[FixedPoint]:
-    return list(
-        filter(None, (_describe(rule, x, dimension) for x, dimension in search(Field(rule))))
+    """The fixed points that a numerical search finds, each with `numbers` and its stability."""
+    rule.require_numbers()
+    rule.require_shares()
+    with suppress(MissingProperty):
+        return list(
+            filter(None, (_describe(rule, x) for x in stationary.ladder_points(rule.structure)))
+        )
+    total = sp.S(rule.law.free_share.xreplace(rule.values))
+    found = (
+        (
+            tuple(
+                sp.S.Zero if not d else total if d == x.sum() and sum(x > 0) == 1 else sp.Float(d)
+                for d in x
+            ),
+            dimension,
+        )
+        for x, dimension in search(RestEquations(rule))
     )
+    return list(filter(None, (_describe(rule, x, dimension) for x, dimension in found)))
 
 
 def _closed_forms(rule: PairRule, seconds: float) -> list[Point] | None:
@@ -146,7 +164,7 @@ def _describe(rule: PairRule, x: Point, dimension: int = 0) -> FixedPoint | None
     member = next(_members(valued, free), None)
     if member is None:
         return None
-    kind = "consensus" if 1 in x else "mixed"
+    kind = "consensus" if sum(d != 0 for d in x) == 1 else "mixed"
     if isinstance(rule, MModel) and kind == "mixed" and not free:
         excess = stationary.mixed_ratio(rule) - 1
         kind = {1: "polarized", -1: "centralized", 0: "flat"}.get(sp.sign(excess), kind)

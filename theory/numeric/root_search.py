@@ -1,47 +1,173 @@
-"""Fixed points by numerical search, for rules that sympy cannot solve in time."""
+"""Fixed points by Newton's method from many starts. Some may be missed.
+
+A point is a row of the densities and then the value of the parameter that varies, if there is one.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
-import sympy as sp
-from scipy.optimize import root
+from flint import fmpq, fmpq_mat
 
-from theory.numeric.field import Field
-from theory.symbolic.stationary import Point
+from theory.numeric.rest_equations import RestEquations, rational, rounded
+
+_EMPTY = 1e-6  # a rough root's density below this is first tried as exactly 0
+_BALANCED = 1e-12  # the net flux into a state at rest, over the gross flux
+_SINGULAR = 1e-11  # a singular value of the scaled Jacobian that counts as 0
+_OPERATIONS = 2e7  # what one step from all starts may cost
+EXACT_STATES = 60  # beyond this, exact linear algebra takes seconds for each point
 
 
-def search(field: Field) -> list[tuple[Point, int]]:
-    """Fixed points, each with the dimension of its family. Some may be missed."""
-    size, rng = field.size, np.random.default_rng(0)
-    corners = np.eye(size)
-    found = {tuple(x): (x, 0) for x in corners if not field.drift(x).any()}
-
-    def residual(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        value, slope = field.drift(x) / field.pace, field.jacobian(x) / field.pace
-        value[-1], slope[-1] = x.sum() - 1, 1
-        return value, slope
-
-    starts = [np.full(size, 1 / size)]
-    for concentration in (0.2, 1):
-        starts += list(rng.dirichlet(np.full(size, concentration), max(5, min(60, 1200 // size))))
-    if field.mirror is not None:
-        starts += [(x + x[field.mirror]) / 2 for x in starts[::6]]
-    for guess in starts:
-        x = root(
-            residual,
-            guess,
-            jac=True,
-            method="lm",
-            options={"xtol": 1e-14, "ftol": 1e-14, "maxiter": 200},
-        ).x
-        value, slope = residual(x)
-        if x.min() < -1e-9 or abs(value).max() > 1e-13:
-            continue
-        x = np.where(x < 1e-12, 0, x)
-        if any(abs(x - known).max() < 1e-5 for known, _ in found.values()):
-            continue
+def search(equations: RestEquations) -> list[tuple[np.ndarray, int]]:
+    """The densities of the fixed points, each with the dimension of its family."""
+    guesses = starts(equations, np.zeros(affordable(equations, 300)), np.random.default_rng(0))
+    points = roots(equations, guesses)
+    found: dict[tuple[float, ...], tuple[np.ndarray, int]] = {}
+    tried = set()
+    for point, dimension in zip(points, dimensions(equations, points), strict=True):
+        x = point[:-1]
         # Points of one family are told by their occupied states; an isolated point by itself.
-        flat = size - np.linalg.matrix_rank(slope[:, x > 0], tol=1e-11) - int((x == 0).sum())
-        found.setdefault((*(x > 0), flat) if flat else tuple(x), (x, int(flat)))
-    return [
-        (tuple(sp.Integer(int(v)) if v in (0, 1) else sp.Float(v) for v in x), dimension)
-        for x, dimension in found.values()
-    ]
+        key = (*(x > 0), dimension) if dimension else tuple(x)
+        if key in tried or any(np.allclose(x, known, 1e-5, 0) for known, _ in found.values()):
+            continue
+        tried.add(key)
+        if dimension and equations.size <= EXACT_STATES:
+            # A slow drift looks like a family in double precision.
+            exact, error = refined(equations, [*map(rational, point)], 40)
+            if error > fmpq(1, 10**12) or not np.allclose([*map(float, exact)], point, 1e-5, 0):
+                continue
+        found[key] = x, int(dimension)
+    return list(found.values())
+
+
+def affordable(equations: RestEquations, wanted: int) -> int:
+    """How many starts to take."""
+    return int(np.clip(_OPERATIONS / equations.cost, 12, wanted))
+
+
+def starts(equations: RestEquations, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A start at each value, inside or on a face; the centre; where each consensus flows."""
+    size, count, structure = equations.size, len(values), equations.rule.structure
+    x = rng.gamma(rng.choice([0.2, 1], (count, 1)), size=(count, size)) + 1e-9
+    on_face = rng.random((count, size)) < rng.random((count, 1))
+    on_face[np.arange(count), x.argmax(axis=1)] = True
+    x[::3] *= equations.closure(on_face[::3])
+    if structure.mirror:
+        x[::4] += x[::4, structure.mirror]
+    some = np.linspace(0, size - 1, min(size, count // 3)).round().astype(int)
+    corners = np.eye(size)[np.union1d(some, structure.lasting).astype(int)]
+    x = np.vstack([corners, np.ones(size), x])
+    values = np.concatenate([np.resize(values, len(x) - count), values])
+    points = np.column_stack([x * (equations.total(values) / x.sum(axis=1))[:, None], values])
+    points[: len(corners)] = _flowed(equations, points[: len(corners)])
+    return points
+
+
+def roots(
+    equations: RestEquations, guesses: np.ndarray, reach: np.ndarray | None = None
+) -> np.ndarray:
+    """The fixed points to which the guesses lead.
+
+    `reach` has, for each guess, the least and the greatest value to which the parameter may move.
+    """
+    rough = _approach(equations, guesses, guesses[:, [-1, -1]] if reach is None else reach)
+    snapped, x = rough.copy(), rough[:, :-1]
+    snapped[:, :-1] *= equations.closure(x > _EMPTY * x.max(axis=1, keepdims=True, initial=0))
+    points, is_root = _polish(equations, snapped)
+    again = ~is_root & (snapped != rough).any(axis=1)
+    points[again], is_root[again] = _polish(equations, rough[again])
+    return points[is_root]
+
+
+def dimensions(equations: RestEquations, points: np.ndarray) -> np.ndarray:
+    """In how many directions within its face each point can move and stay fixed, to first order."""
+    singular_values = np.linalg.svd(_scaled(equations, points)[1], compute_uv=False)
+    return (points[:, :-1] > 0).sum(axis=1) - (singular_values > _SINGULAR).sum(axis=1)
+
+
+def refined(
+    equations: RestEquations, point: Sequence[fmpq], digits: int, moves: np.ndarray | None = None
+) -> tuple[list[fmpq], fmpq]:
+    """A root to so many digits if the iteration gets there, and the size of its last step.
+
+    The columns of `moves` are the directions in which to look; by default the occupied densities.
+    Damping by the squared residual keeps the convergence quadratic on a family as well.
+    """
+    if moves is None:
+        moves = np.eye(len(point))[:, [k for k, x in enumerate(point[:-1]) if x]]
+    along = fmpq_mat([[*map(rational, row)] for row in moves])
+    for _ in range(40 + digits.bit_length()):
+        residual, slope = equations.exact(point)
+        if not (damping := sum(r * r for r in residual.entries())):
+            return list(point), fmpq()
+        slope = _shortened(slope * along, 2 * digits)
+        normal = slope.transpose() * slope
+        for k in range(normal.nrows()):
+            normal[k, k] += rounded(damping, 2)
+        step = along * normal.solve(slope.transpose() * _shortened(residual, 2 * digits))
+        point = [rounded(x - dx, digits + 5) for x, dx in zip(point, step.entries(), strict=True)]
+        if (error := max(map(abs, step.entries()))) < fmpq(10) ** -digits:
+            break
+    return list(point), max(error, fmpq(10) ** -digits)
+
+
+def _shortened(matrix: fmpq_mat, digits: int) -> fmpq_mat:
+    return fmpq_mat([[rounded(entry, digits) for entry in row] for row in matrix.tolist()])
+
+
+def _flowed(equations: RestEquations, points: np.ndarray) -> np.ndarray:
+    """Ever longer implicit Euler steps, which lead toward a stable point, and keep to a face."""
+    size, points = equations.size, points.copy()
+    face = equations.closure(points[:, :-1] > 0)
+    for time in np.geomspace(0.3, 1e3, 20):
+        residual, slope, _ = equations(points)
+        jacobian = slope[:, :size, :size]
+        pace = abs(jacobian).max(axis=(1, 2), keepdims=True, initial=1e-300)
+        step = np.linalg.solve(np.eye(size) - jacobian / pace * time, residual[:, :size, None])
+        x = np.maximum(points[:, :-1] + (step / pace)[..., 0] * time, 1e-30) * face
+        points[:, :-1] = x * (equations.total(points[:, -1]) / x.sum(axis=1))[:, None]
+    return points
+
+
+def _approach(equations: RestEquations, guesses: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Damped Gauss–Newton steps that stay within each guess's face. Returns those that arrive."""
+    points, active = guesses.copy(), np.arange(len(guesses))
+    units = np.column_stack([guesses[:, :-1] > 0, reach[:, 1] - reach[:, 0]])
+    misses = np.zeros(len(points))
+    for _ in range(50):
+        residual, slope, _ = equations(points[active])
+        slope *= units[active, None]
+        rows = abs(slope).max(axis=2, initial=1e-300)
+        residual, slope = np.clip(residual, -rows, rows) / rows, slope / rows[..., None]
+        misses[active] = (residual**2).sum(axis=1)
+        damping = (1e-14 + 1e-2 * misses[active, None, None]) * np.eye(equations.size + 1)
+        step = np.linalg.solve(slope.mT @ slope + damping, slope.mT @ residual[..., None])[..., 0]
+        moved = points[active] - step * units[active]
+        points[active, :-1] = np.maximum(moved[:, :-1], points[active, :-1] / 20)
+        points[active, -1] = np.clip(moved[:, -1], *reach[active].T)
+        if not len(active := active[abs(step).max(axis=1) > 1e-10]):
+            break
+    x = points[:, :-1]
+    return points[(misses < 1e-8) | (x.min(axis=1, where=x > 0, initial=1) < _EMPTY)]
+
+
+def _scaled(equations: RestEquations, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The residuals over their gross fluxes, and their derivatives by the log of each density."""
+    residual, slope, gross = equations(points)
+    gross[gross == 0] = 1
+    return residual / gross, slope[..., :-1] * points[:, None, :-1] / gross[..., None]
+
+
+def _polish(equations: RestEquations, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Newton's method on relative changes: the points, and which of them are roots."""
+    points, active = points.copy(), np.arange(len(points))
+    misses = np.full(len(points), np.inf)
+    for _ in range(40):
+        residual, slope = _scaled(equations, points[active])
+        misses[active] = abs(residual).max(axis=1)
+        if not (is_off := misses[active] > 1e-15).any():
+            break
+        active = active[is_off]
+        step = (np.linalg.pinv(slope[is_off], 1e-13) @ residual[is_off, :, None])[..., 0]
+        points[active, :-1] *= np.clip(1 - step, 1e-3, 1e3)
+        active = active[(abs(step).max(axis=1) > 1e-13) & (points[active, :-1].max(axis=1) < 2)]
+    return points, misses < _BALANCED

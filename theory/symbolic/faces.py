@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 from theory.model.rule import PairRule
+from theory.model.structure import structure_of
 from theory.symbolic.notation import density_symbols
 from theory.symbolic.rates import drift, side_totals
 from theory.symbolic.stationary import Point, face
@@ -44,16 +45,17 @@ def closed_form_points(
     Some may lie outside the simplex. A family is one entry, with densities left free.
     """
     x = density_symbols(rule.law)
-    rates = [sp.S(f.xreplace(side_totals(rule.law) | values)) for f in drift(rule.law)]
-    reactions = [r for r in rule.law.reactions if r.probability.xreplace(values) != 0]
+    rates = [sp.S(f.xreplace(side_totals(rule.law)).xreplace(values)) for f in drift(rule.law)]
     points = []
     try:
         with _deadline(seconds):
             for size in range(1, len(x) + 1):
                 for support in map(set, combinations(range(len(x)), size)):
                     # The occupied states of a fixed point produce no other state.
-                    if all(support >= set(r[2:4]) for r in reactions if support >= set(r[:2])):
-                        points += _inside(face(x, sorted(support)), x, rates)
+                    if structure_of(rule.law, values).is_closed(tuple(support)):
+                        generic = list(face(x, sorted(support)))
+                        generic[max(support)] += rule.law.free_share.xreplace(values) - 1
+                        points += _inside(tuple(generic), x, rates)
     except (_OutOfTime, NotImplementedError, sp.polys.polyerrors.BasePolynomialError):
         return None
     return points
