@@ -1,6 +1,6 @@
 """The second stage on a network, where agent i meets at its own rate c_i.
 
-Times are in units of 1/(2p), so agent i steps outward at the pace c_i/2, which is 1 when well mixed.
+Times are in units of 1/(2p), so agent i steps outward at the pace c_i/2: 1 when well mixed.
 """
 
 import math
