@@ -6,12 +6,16 @@ only a rule's transition table, never a derived formula, so it can judge the for
 
 from mc.ensemble import consensus_times, trajectories
 from mc.inputs import InputError, SolverError
+from mc.network import Network
 from mc.results import ConsensusTimes, Trajectories
+from mc.start import Opinions
 from mc.table import Rule
 
 __all__ = [
     "ConsensusTimes",
     "InputError",
+    "Network",
+    "Opinions",
     "Rule",
     "SolverError",
     "Trajectories",

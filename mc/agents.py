@@ -1,23 +1,28 @@
-"""The exact sampler for busy runs: arrays of agents, many runs in lockstep.
+"""The exact sampler for busy runs and for networks: arrays of agents, many runs at once.
 
 No pair reacts with a probability above the table's `ceiling`, so only that share of the steps is
-played, with the probabilities scaled up. The skipped steps are drawn afterward, as one number.
+played, with the probabilities scaled up. The skipped steps are drawn apart from them.
 """
 
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
 
+from mc import limits
+from mc.draws import toss_coins
 from mc.stretch import Stretch, idle_steps
 from mc.table import Table
 
-MOST_AGENTS = 10**7
+#: Draws the two agents of a meeting, side by side, for so many rows and runs.
+Pick = Callable[[np.random.Generator, int, int], np.ndarray]
+
 _MOST_CODES = 2**24
 _BATCH = 2**16  # meetings drawn at once; their arrays fit the cache
 _LOCKSTEP_RUNS = 60  # with fewer, numpy's cost per call outweighs finding the waves
 
 
-class _Lookup:
+class Lookup:
     """A meeting's code is (coin level, second agent, first agent); this maps it to the outcome."""
 
     def __init__(self, table: Table) -> None:
@@ -36,7 +41,9 @@ class _Lookup:
         self.move_of = np.full(self.codes, len(table), np.min_scalar_type(len(table)))
         for level, coin in enumerate([0, *self.cuts]):
             moves = np.flatnonzero((low <= coin) & (coin < high))
-            for code in (pair, table.second + self.radix * table.first):
+            for code in (
+                [pair] if table.ordered else [pair, table.second + self.radix * table.first]
+            ):
                 self.move_of[level * self.stride + code[moves]] = moves
         held = np.divmod(np.arange(self.codes) % self.stride, self.radix)
         idle = (self.move_of == len(table))[:, None]
@@ -45,7 +52,18 @@ class _Lookup:
         self.outcome = outcome.astype(self.state_type).view(pair_type).ravel()
 
     def play(self, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray) -> None:
-        """Play row by row; a row's pairs share no agent. `codes` has the coins and is completed."""
+        """Play a batch of meetings. `codes` has the coins and is completed.
+
+        The three ways give the same result, and differ only in speed.
+        """
+        runs, N = agents.shape
+        if runs >= _LOCKSTEP_RUNS or (runs >= _LOCKSTEP_RUNS / 4 and N < 64):
+            self._in_lockstep(agents.ravel(), picked, codes)
+        else:
+            self._in_waves(agents.ravel(), picked.ravel(), codes.ravel())
+
+    def _in_lockstep(self, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray) -> None:
+        """Row by row; a row's pairs share no agent."""
         held = np.empty(picked.shape[1], agents.dtype)
         pairs, bytewise = held.view(self.outcome.dtype), held.itemsize == 1
         for who, code in zip(picked, codes, strict=True):
@@ -55,94 +73,85 @@ class _Lookup:
             self.outcome.take(code, None, pairs, "wrap")
             agents[who] = held
 
+    def _in_waves(self, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray) -> None:
+        """A meeting waits only for the earlier ones of its own two agents."""
+        waiting, wave = np.arange(len(codes), dtype=np.int32), min(len(codes), len(agents) // 4)
+        claims = np.empty(len(agents), np.int32)
+        while wave > 100 + len(waiting) // 10:  # thinner waves, as at a hub, cost more than a loop
+            turn = waiting.repeat(2)
+            claims[picked] = _BATCH
+            np.minimum.at(claims, picked, turn)
+            is_ready = (claims.take(picked) == turn).view(np.uint16) == 0x0101
+            ready, blocked = is_ready.nonzero()[0], (~is_ready).nonzero()[0]
+            pairs, slots = picked.reshape(-1, 2), waiting.take(ready).astype(np.intp)
+            played = codes.take(slots)
+            self._in_lockstep(agents, pairs.take(ready, axis=0).reshape(1, -1), played[None])
+            codes[slots] = played
+            waiting, picked = waiting.take(blocked), pairs.take(blocked, axis=0).ravel()
+            wave = min(len(ready), len(blocked))
+        codes[waiting] = self._in_turn(agents, picked, codes.take(waiting))
 
-_lookup = lru_cache(maxsize=2)(_Lookup)
+    def _in_turn(self, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray) -> np.ndarray:
+        state, radix, played = agents.data, self.radix, codes.data
+        new_first, new_second = (self.outcome.view(agents.dtype)[k::2].data for k in (0, 1))
+        for turn, (i, j) in enumerate(zip(picked[::2].data, picked[1::2].data, strict=True)):
+            played[turn] = code = played[turn] + state[i] + radix * state[j]
+            state[i], state[j] = new_first[code], new_second[code]
+        return codes
+
+
+lookup = lru_cache(maxsize=2)(Lookup)
 
 
 def fits(table: Table, N: int) -> bool:
-    return N <= MOST_AGENTS and _lookup(table).codes <= _MOST_CODES
+    return N <= limits.AGENTS_IN_ARRAYS and lookup(table).codes <= _MOST_CODES
 
 
-def advance(table: Table, counts: np.ndarray, N: int, rng: np.random.Generator) -> Stretch:
-    """Play 2N meetings in each run."""
-    lookup, runs, ceiling = _lookup(table), len(counts), table.ceiling(counts)
-    # Agents are interchangeable, so the counts are all that has to last between stretches.
-    states = np.arange(table.size, dtype=lookup.state_type)
-    agents = np.repeat(np.tile(states, runs), counts.ravel())
-    code_type = np.min_scalar_type(lookup.codes)
-    codes = np.zeros((max(2 * N, 32), runs), code_type)
-    in_waves = runs < _LOCKSTEP_RUNS and N >= 64
-    rows = _BATCH // runs
-    if in_waves:  # longer batches take more waves, and shorter ones more calls
+def line_up(counts: np.ndarray) -> np.ndarray:
+    """For each run, a row of agents with these counts."""
+    kinds = np.arange(counts.shape[1], dtype=np.min_scalar_type(counts.shape[1] - 1))
+    return np.repeat(np.tile(kinds, len(counts)), counts.ravel()).reshape(len(counts), -1)
+
+
+def meetings(
+    table: Table, N: int, length: int, ceiling: np.ndarray, pick: Pick, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Draw `length` meetings a run, in batches: places in the flattened agents, and coins."""
+    outcomes, runs = lookup(table), len(ceiling)
+    code_type, rows = np.min_scalar_type(outcomes.codes), _BATCH // runs
+    if runs < _LOCKSTEP_RUNS and N >= 64:  # longer batches take more waves, shorter ones more calls
         rows = min(rows // 2, max(N // 4, 6000 // runs))
-    claims = np.full(agents.size if in_waves else 0, _BATCH, np.int32)
-    for top in range(0, len(codes), rows):
-        batch = codes[top : top + rows]
-        picked = _pick_pairs(rng, N, *batch.shape)
-        _toss_coins(rng, lookup.cuts[:, None] / ceiling, batch)
-        batch *= code_type.type(lookup.stride)
-        if in_waves:
-            _play_in_waves(lookup, agents, picked.ravel(), batch.ravel(), claims)
-        else:
-            lookup.play(agents, picked, batch)
+    offsets = np.arange(0, runs * N, N, dtype=np.uint32).repeat(2)
+    for top in range(0, length, rows):
+        codes = np.zeros((min(rows, length - top), runs), code_type)
+        picked = (pick(rng, *codes.shape) + offsets).astype(np.intp)
+        toss_coins(rng, outcomes.cuts[:, None] / ceiling, codes)
+        codes *= code_type.type(outcomes.stride)
+        yield picked, codes
+
+
+def advance(
+    table: Table,
+    agents: np.ndarray,
+    length: int,
+    ceiling: np.ndarray,
+    pick: Pick,
+    rng: np.random.Generator,
+) -> Stretch:
+    """Play `length` meetings in each row of agents."""
+    outcomes, played = lookup(table), []
+    for picked, codes in meetings(table, agents.shape[1], length, ceiling, pick, rng):
+        outcomes.play(agents, picked, codes)
+        played.append(codes)
 
     def clock(marks: np.ndarray) -> np.ndarray:
         return marks + idle_steps(rng, np.diff(marks, axis=0, prepend=0), ceiling).cumsum(axis=0)
 
-    return Stretch(_count(agents.reshape(runs, N), table.size), codes, lookup.move_of, clock)
+    return Stretch(count(agents, table.size), np.vstack(played), outcomes.move_of, clock)
 
 
-def _play_in_waves(
-    lookup: _Lookup, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray, claims: np.ndarray
-) -> None:
-    """The result of playing in turn, in fewer calls: a meeting waits only for its own agents."""
-    waiting = np.arange(len(codes), dtype=np.int32)
-    while len(waiting):
-        turn = waiting.repeat(2)
-        np.minimum.at(claims, picked, turn)
-        is_ready = (claims.take(picked) == turn).view(np.uint16) == 0x0101
-        claims[picked] = _BATCH
-        ready, blocked = is_ready.nonzero()[0], (~is_ready).nonzero()[0]
-        pairs, slots = picked.reshape(-1, 2), waiting.take(ready).astype(np.intp)
-        played = codes.take(slots)
-        lookup.play(agents, pairs.take(ready, axis=0).reshape(1, -1), played[None])
-        codes[slots] = played
-        waiting, picked = waiting.take(blocked), pairs.take(blocked, axis=0).ravel()
-
-
-def _words(rng: np.random.Generator, count: int, size: int) -> np.ndarray:
-    """Random integers of `size` bytes, several cut from each 64-bit draw."""
-    return rng.bit_generator.random_raw(count * size // 8 + 1).view(f"u{size}")[:count]
-
-
-def _pick_pairs(rng: np.random.Generator, N: int, rows: int, runs: int) -> np.ndarray:
-    """Positions of two different agents for each step and run, side by side."""
-    size = 2 if N <= 1024 else 4
-    picks = _words(rng, 2 * rows * runs, size) // (256**size // N)
-    # Seen as one wide word, a pair is checked without a strided pass.
-    pairs = picks.view(f"u{2 * size}")
-    unfit = (pairs >> 8 * size).astype(picks.dtype) == pairs.astype(picks.dtype)
-    unfit |= (picks >= N).view(np.uint16) > 0
-    again = 2 * np.flatnonzero(unfit)
-    picks[again], others = np.divmod(rng.integers(N * (N - 1), size=len(again)), N - 1)
-    picks[again + 1] = others + (others >= picks[again])
-    offsets = np.arange(0, runs * N, N, dtype=np.uint32).repeat(2)
-    return (picks.reshape(rows, -1) + offsets).astype(np.intp)
-
-
-def _toss_coins(rng: np.random.Generator, cuts: np.ndarray, levels: np.ndarray) -> None:
-    """Count the cuts below a uniform coin. 16 bits nearly always decide; more settle the ties."""
-    coins = _words(rng, levels.size, 2).reshape(levels.shape)
-    tied = np.zeros(levels.shape, bool)
-    for cut in np.minimum(cuts * 2**16, 2**16 - 1).astype(np.uint16):
-        levels += (coins > cut).view(np.uint8)
-        tied |= coins == cut
-    row, run = np.divmod(np.flatnonzero(tied), levels.shape[1])
-    precise = (coins[row, run] + rng.random(len(row))) / 2**16
-    levels[row, run] = (precise >= cuts[:, run]).sum(axis=0)
-
-
-def _count(agents: np.ndarray, size: int) -> np.ndarray:
+def count(agents: np.ndarray, size: int) -> np.ndarray:
+    """For each row of agents, how many are of each kind."""
     if size <= 16:  # comparing bytes is faster than bincount
         total = np.min_scalar_type(agents.shape[1])
         tallies = [

@@ -1,126 +1,177 @@
-"""A block of runs that advance together, each by the sampler that suits its state."""
+"""What is done with a block of runs: bring it to rest, or record it at given times.
 
+Both pause now and then, to report progress and to let an interrupt in. That never alters a draw.
+"""
+
+import copy
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from mc import agents, events, leap
 from mc.inputs import SolverError
-from mc.start import Start
+from mc.mixed import MixedRuns
+from mc.networked import NetworkRuns
+from mc.parallel import Paused
+from mc.runs import Block, Runs
 from mc.stretch import Stretch
-from mc.table import Table
 
+_PAUSE_SECONDS = 0.5
 _SCOUT_AFTER = 0.2  # share of the patience that may pass without any run ending
 
 
-@dataclass(frozen=True)
-class Block:
-    table: Table
-    start: Start
-    runs: int
-    seed: np.random.SeedSequence
-    leap_size: float | None  # None for the exact method
+class Job(ABC):
+    def __init__(self, block: Block, logged_values: int = 0) -> None:
+        self.block = block
+        # A job that pauses on a worker is sent there and back, so a large one pauses less often.
+        self.seconds = _PAUSE_SECONDS + 2e-7 * (
+            logged_values + (block.arcs.pairs.size if block.arcs else 0)
+        )
 
-    def run_to_rest(self, max_time: float, patience: float | None) -> np.ndarray:
-        """Rows τ, τ₁ and winner (−1 for none). Times past `max_time` are NaN."""
-        table, N = self.table, self.start.N
-        rng, counts = self._begin()
-        clock = np.zeros(self.runs)
-        one_sided = np.where(table.phase(counts) > 0, 0, np.nan)
-        moving = table.activity(counts, N) > 0
-        last_ending = time.monotonic()
-        while (live := np.flatnonzero(moving & (clock / N <= max_time))).size:
-            for rows, after, how in self._advance(counts, live, np.inf, rng):
-                won = np.isnan(one_sided[rows]) & (table.phase(after) > 0)
-                rested = table.activity(after, N) == 0
-                if isinstance(how, Stretch):
-                    to_win, taken = how.timing(table, won, rested)
-                else:  # the moment within a leap is unknown; its middle is the best guess
-                    to_win = np.ceil(how / 2)
-                    taken = np.where(rested, to_win, how)
-                one_sided[rows[won]] = (clock[rows] + to_win)[won]
-                counts[rows], moving[rows] = after, ~rested
-                clock[rows] += taken
-                if rested.any():
-                    last_ending = time.monotonic()
-            if patience and (waited := time.monotonic() - last_ending) > _SCOUT_AFTER * patience:
-                if self.runs > 1:  # one run alone gets further, and shows whether runs end at all
-                    replace(self, runs=1).run_to_rest(max_time, patience)
-                    patience *= 10
-                elif waited > patience:
-                    raise SolverError(
-                        "a run had not come to rest by t = "
-                        f"{clock[0] / N:.3g}, after {waited:.0f} s, "
-                        "and may never; `predict` (theory.consensus_time) says how long it takes, "
-                        "and --max-time (max_time=) sets how long to go on"
-                    )
-        times = np.array([clock, one_sided]) / N
-        winner = np.where(counts.max(axis=1) == N, counts.argmax(axis=1), -1)
-        return np.vstack([np.where(times <= max_time, times, np.nan), winner])
+    @cached_property
+    def runs(self) -> Runs:
+        block = self.block
+        return NetworkRuns(block, block.arcs) if block.arcs else MixedRuns(block)
 
-    def record(self, wanted: np.ndarray) -> np.ndarray:
-        """Counts by run, time and state, after each of the rising numbers of steps."""
-        table, N = self.table, self.start.N
-        rng, counts = self._begin()
-        clock = np.zeros(self.runs)
-        recorded = np.empty((self.runs, len(wanted), table.size), np.int64)
-        filled = np.zeros(self.runs, np.intp)
-        stops = np.append(wanted, np.inf)
-        while True:
-            resting = table.activity(counts, N) == 0
-            known = np.where(resting, len(wanted), wanted.searchsorted(clock, "right"))
-            for run in np.flatnonzero(known > filled):
-                recorded[run, filled[run] : known[run]] = counts[run]
-            filled = known
-            if (filled == len(wanted)).all():
-                return recorded
-            # Exact runs go on past the last time, so that the grid never alters the draws.
-            live = np.flatnonzero(~resting if self.leap_size is None else filled < len(wanted))
-            for rows, after, how in self._advance(counts, live, stops[filled] - clock, rng):
-                if isinstance(how, Stretch):
-                    every = np.arange(1, len(how.codes) + 1)[:, None].repeat(len(rows), axis=1)
-                    moments = clock[rows] + how.clock(every)
-                    passed = wanted.searchsorted(moments[-1])
-                    for column in np.flatnonzero(passed > filled[rows]).tolist():
-                        run = rows[column]
-                        due = slice(filled[run], passed[column])
-                        marks = moments[:, column].searchsorted(wanted[due], "right")
-                        recorded[run, due] = how.history(table, column, counts[run], marks)
-                    filled[rows], clock[rows] = passed, moments[-1]
-                else:
-                    clock[rows] += how
-                counts[rows] = after
+    def __call__(self) -> Any:
+        job, pause = copy.copy(self), time.monotonic() + self.seconds  # the caller keeps no state
+        while job.step():
+            if time.monotonic() > pause:
+                return Paused(job, job.done())
+        return job.result()
 
-    def _begin(self) -> tuple[np.random.Generator, np.ndarray]:
-        rng = np.random.Generator(np.random.SFC64(self.seed))
-        return rng, self.start.draw(self.runs, rng)
+    @abstractmethod
+    def step(self) -> bool:
+        """Do a little; False once there is nothing left to do."""
 
-    def _advance(
-        self,
-        counts: np.ndarray,
-        live: np.ndarray,
-        room: np.ndarray | float,
-        rng: np.random.Generator,
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, Stretch | np.ndarray]]:
-        """Move the live runs on. Yields rows, their new counts, and a stretch or a leap's steps."""
-        table, N, now = self.table, self.start.N, counts[live]
-        activity = table.activity(now, N)
-        if self.leap_size is not None:
-            steps = leap.span(table, now, N, self.leap_size)
-            busy = steps * activity > 5  # so few moves cost no more one by one, and are exact
-            if busy.any():
-                steps = np.minimum(steps, np.broadcast_to(room, self.runs)[live])[busy]
-                yield live[busy], leap.advance(table, now[busy], N, steps, rng), steps
-        else:
-            # Measured: an event costs as much as this many meetings, numpy's calls included.
-            meetings_per_event = 10 + len(table) / 2 + 500 / len(live)
-            is_busy = (activity / table.ceiling(now)).mean() * meetings_per_event > 1
-            busy = np.full(len(live), is_busy and agents.fits(table, N))
-            if busy.any():
-                stretch = agents.advance(table, now, N, rng)
-                yield live, stretch.counts, stretch
-        if not busy.all():
-            stretch = events.advance(table, now[~busy], N, rng)
-            yield live[~busy], stretch.counts, stretch
+    @abstractmethod
+    def done(self) -> float:
+        """The share of the work that is done."""
+
+    @abstractmethod
+    def result(self) -> Any: ...
+
+
+class ToRest(Job):
+    """Follow each run until it rests or passes `max_time`."""
+
+    def __init__(self, block: Block, max_time: float, patience: float | None) -> None:
+        super().__init__(block)
+        self.max_time, self.patience = max_time, patience
+        self.scout: ToRest | None = None
+        self.worked, self.waited = 0.0, 0.0  # seconds up to the last ending of a run, and since
+        self.scout_after = _SCOUT_AFTER * (patience or 0)
+
+    @cached_property
+    def moving(self) -> np.ndarray:
+        return self.runs.can_move(np.arange(self.block.runs))
+
+    @cached_property
+    def one_sided(self) -> np.ndarray:
+        return np.where(self.block.table.phase(self.runs.counts) > 0, 0, np.nan)
+
+    def step(self) -> bool:
+        if self.scout:
+            self.scout = self.scout if self.scout.step() else None
+            return True
+        runs, table, one_sided, began = (
+            self.runs,
+            self.block.table,
+            self.one_sided,
+            time.monotonic(),
+        )
+        live = np.flatnonzero(self.moving & (runs.clock / runs.N <= self.max_time))
+        if not live.size:
+            return False
+        for rows, after, how in runs.sample(live):
+            runs.counts[rows] = after
+            won, rested = np.isnan(one_sided[rows]) & (table.phase(after) > 0), ~runs.can_move(rows)
+            if isinstance(how, Stretch):
+                to_win, taken = how.timing(table, won, rested)
+            else:  # the moment within a leap is unknown; its middle is the best guess
+                to_win = np.ceil(how / 2)
+                taken = np.where(rested, to_win, how)
+            one_sided[rows[won]] = (runs.clock[rows] + to_win)[won]
+            self.moving[rows] = ~rested
+            runs.clock[rows] += taken
+        self.waited += time.monotonic() - began
+        if not self.moving[live].all():
+            self.worked, self.waited = self.worked + self.waited, 0
+        elif self.patience:
+            self._guard(live, self.patience)
+        return True
+
+    def _guard(self, live: np.ndarray, patience: float) -> None:
+        """When no run ends, a copy of one goes ahead alone, to show whether it ends at all."""
+        if len(live) > 1 and self.waited > self.scout_after:
+            self.scout_after *= 4
+            shared = {id(part): part for part in (self.block, self.block.table, self.block.arcs)}
+            self.scout = copy.deepcopy(self, shared)
+            self.scout.moving[live[1:]], self.scout.waited = False, 0
+        elif len(live) == 1 and self.waited > patience + self.worked:
+            raise SolverError(
+                f"a run had not come to rest by t = {self.runs.clock[live[0]] / self.runs.N:.3g}, "
+                f"after {self.waited:.0f} s, and may never"
+                + (", as when communities lock into opposite states" if self.block.arcs else "")
+                + "; --max-time (max_time=) cuts runs off and reports those that finished, "
+                "and `stationary --by mc` describes the state in which they linger"
+            )
+
+    def done(self) -> float:
+        reached = np.minimum(self.runs.clock / self.runs.N / (self.max_time or 1), 1)
+        return np.where(self.moving, reached, 1).mean()
+
+    def result(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rows τ, τ₁ and winner (−1 for none), with NaN for times past `max_time`; and the mean
+        and variance of the finished runs' densities.
+        """
+        start = self.block.start
+        times = np.array([self.runs.clock, self.one_sided]) / start.N
+        times[times > self.max_time] = np.nan
+        free = self.runs.counts[:, : start.size]
+        winner = np.where(free.max(axis=1) == start.free, free.argmax(axis=1), -1)
+        x = free[~np.isnan(times[0])] / start.N
+        moments = np.array([x.mean(axis=0), x.var(axis=0)]) if len(x) else np.zeros((2, start.size))
+        return np.vstack([times, winner]), moments
+
+
+class Recording(Job):
+    """Log the runs after each of the rising numbers of steps; the first few agent by agent."""
+
+    def __init__(self, block: Block, wanted: np.ndarray, snapshots: int) -> None:
+        per_time = block.runs * block.table.size + snapshots * block.start.N
+        super().__init__(block, len(wanted) * per_time)
+        self.wanted, self.snapshots = wanted, snapshots
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        return np.zeros(self.block.runs, np.intp)
+
+    @cached_property
+    def log(self) -> dict[str, np.ndarray]:
+        block, times = self.block, len(self.wanted)
+        log = {"counts": np.full((block.runs, times, block.table.size), -1)}
+        if block.arcs:
+            kind = block.table.state_of.dtype
+            log["discord"] = np.zeros((block.runs, times))
+            log["opinions"] = np.zeros((self.snapshots, times, block.start.N), kind)
+        return log
+
+    def step(self) -> bool:
+        self.runs.record(self.wanted, self.filled, self.log)
+        return bool((self.filled < len(self.wanted)).any())
+
+    def done(self) -> float:
+        reached = self.runs.clock / max(self.wanted[-1], 1)
+        return np.where(self.filled < len(self.wanted), np.minimum(reached, 1), 1).mean()
+
+    def result(self) -> dict[str, np.ndarray]:
+        """The log, by run and time, with each skipped entry filled from the one before."""
+        is_logged = self.log["counts"][..., 0] >= 0
+        latest = np.maximum.accumulate(is_logged * np.arange(len(self.wanted)), axis=1)
+        return {
+            name: values[np.arange(len(values))[:, None], latest[: len(values)]]
+            for name, values in self.log.items()
+        }

@@ -1,26 +1,37 @@
-"""Many independent runs, cut into blocks that do not depend on the number of workers."""
+"""Many independent runs: to rest, or through given times."""
 
 import math
-import secrets
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from concurrent.futures import Executor
-from fractions import Fraction
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
-from mc import leap, limits
-from mc.block import Block
-from mc.inputs import InputError, fraction, time_array, whole
-from mc.parallel import Progress, gathered
+from mc import limits
+from mc.block import Recording, ToRest
+from mc.inputs import InputError, time_array, whole
+from mc.network import Network
+from mc.parallel import Progress
+from mc.plan import EXACT_UP_TO, METHODS, Plan, Seed, resolve_seed
 from mc.results import ConsensusTimes, Trajectories
-from mc.start import StartLike, resolve_start
-from mc.table import Rule, Table
+from mc.start import StartLike
+from mc.table import Rule
 
-Seed = int | np.random.Generator | None
-METHODS = ("auto", "exact", "leap")
-EXACT_UP_TO = 10**5  # leaping is faster above this N
+__all__ = [
+    "EXACT_UP_TO",
+    "METHODS",
+    "Seed",
+    "consensus_times",
+    "resolve_seed",
+    "run_to_rest",
+    "trajectories",
+]
+
+_RESTLESS = (
+    "this rule never comes to rest from this start, since some agents can always change; "
+    "`stationary` (theory.stationary) gives its long-run state"
+)
 
 
 def consensus_times(
@@ -29,6 +40,7 @@ def consensus_times(
     *,
     runs: int = 1000,
     start: StartLike = "uniform",
+    network: Network | None = None,
     method: str = "auto",
     leap_size: float | None = None,
     max_time: float | None = None,
@@ -42,9 +54,11 @@ def consensus_times(
 
     Args:
         rule: a model from `theory`, or any other `Rule`.
-        N: the number of agents; not needed when `start` gives counts.
+        N: the number of agents; not needed when `start` gives counts, or on a network.
         runs: how many runs.
-        start: "uniform", "equal", or counts or densities in state order.
+        start: "uniform", "equal", "all:STATE", or counts or densities in state order. On a network
+            these are placed at random in each run; `Opinions` or {label: state} fixes each node.
+        network: who meets whom, from `theory.network`. Without it, anyone meets anyone.
         method: "exact", "leap" (approximate), or "auto", which leaps above N = 10^5.
         leap_size: reactions per agent in one leap, at most 1; the default suits N.
         max_time: cut runs off at this time and count them as unfinished.
@@ -53,41 +67,68 @@ def consensus_times(
         rng: a seed or a generator. The result records the seed.
         workers: local processes. The numbers do not depend on it.
         executor: runs the blocks in place of local processes.
-        progress: called with (runs done, runs in all).
+        progress: called with (runs done, runs in all); a run under way may count in part.
 
     >>> import mc, theory
     >>> result = mc.consensus_times(theory.MModel(M=5, r=1), N=1000, runs=200, rng=1)
     >>> abs(result.mean - 39.45) < 4 * result.se, result.method
     (True, 'exact')
     """
-    blocks, method, seed = _plan(rule, N, runs, start, method, leap_size, rng)
-    table, N = blocks[0].table, blocks[0].start.N
+    result = run_to_rest(**locals())
+    for caveat in result.caveats:
+        warnings.warn(caveat, stacklevel=2)
+    return result
+
+
+def run_to_rest(
+    rule: Rule,
+    N: int | None = None,
+    *,
+    runs: int = 1000,
+    start: StartLike = "uniform",
+    network: Network | None = None,
+    method: str = "auto",
+    leap_size: float | None = None,
+    max_time: float | None = None,
+    patience: float | None = 20,
+    rng: Seed = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> ConsensusTimes:
+    """`consensus_times` without its warnings, which stay in the result's `caveats`."""
+    plan = Plan(rule, N, runs, start, network, method, leap_size, rng)
+    states, is_restless = plan.table.states, plan.table.never_rests(plan.start)
+    if max_time is None and is_restless:
+        raise InputError(f"{_RESTLESS}, and `trajectory` its course")
     limit = math.inf if max_time is None else float(time_array([max_time], "max_time")[0])
-    if max_time is None and np.diag(table.reactivity).all() and table.size < N:
-        raise InputError(
-            "this rule never comes to rest, since any two like agents can react; "
-            "follow a trajectory instead, or set --max-time (max_time=)"
-        )
-    job = partial(
-        Block.run_to_rest, max_time=limit, patience=patience if max_time is None else None
-    )
-    times, one_sided, winners = np.hstack(_run(job, blocks, workers, executor, progress))
-    eligible = [table.states.index(state) for state in getattr(rule, "goals", table.states)]
+    jobs = [ToRest(block, limit, patience if max_time is None else None) for block in plan.blocks()]
+    rows, moments = zip(*plan.carry_out(jobs, workers, executor, progress), strict=True)
+    times, one_sided, winners = np.hstack(rows)
+    eligible = [states.index(state) for state in getattr(rule, "goals", states)]
     winners = np.where(np.isin(winners, eligible) & ~np.isnan(times), winners, -1).astype(np.int32)
-    result = ConsensusTimes(times, one_sided, winners, table.states, N, method, seed)
+    final, final_se = (
+        dict(zip(map(str, states), values.tolist(), strict=True))
+        for values in _pooled(np.array([np.isfinite(row[0]).sum() for row in rows]), moments)
+    )
+    result = ConsensusTimes(
+        times, one_sided, winners, states, plan.start.N, plan.method, plan.seed, final, final_se
+    )
+    caveats = []
     if result.unfinished:
-        warnings.warn(
+        caveats.append(
             f"{result.unfinished} of {result.runs} runs were unfinished at t = {limit:g} and are "
-            "left out, so the mean is too low; raise the time limit",
-            stacklevel=2,
+            "left out, so the mean is too low; "
+            + (_RESTLESS if is_restless else "the quantiles up to that time still hold")
         )
     if share := result.wins["other"]:
-        warnings.warn(
-            f"{100 * share:.3g}% of the runs froze short of consensus, where no agent can change "
-            "another (as when p or q is 0); they count under 'other'",
-            stacklevel=2,
+        left = [state for state, density in final.items() if density]
+        caveats.append(
+            f"{100 * share:.3g}% of the runs froze short of consensus, where no transition can "
+            f"change the agents that are left (in {', '.join(left[:8])}{', …' * (len(left) > 8)}); "
+            "they count under 'other', and `final` has the densities at rest"
         )
-    return result
+    return replace(result, caveats=tuple(caveats))
 
 
 def trajectories(
@@ -97,6 +138,8 @@ def trajectories(
     times: Iterable[float],
     runs: int = 1,
     start: StartLike = "uniform",
+    network: Network | None = None,
+    snapshots: int = 0,
     method: str = "auto",
     leap_size: float | None = None,
     rng: Seed = None,
@@ -107,70 +150,52 @@ def trajectories(
     """Simulate independent runs and record their counts at the given times, in any order.
 
     The options are those of `consensus_times`. With the exact method a seed fixes the runs,
-    whatever the times asked for.
+    whatever the times asked for. On a network, the first `snapshots` runs also keep each node's
+    state at those times.
 
     >>> import mc, theory
     >>> mc.trajectories(theory.MModel(M=2, r=1), start=[0, 0, 9, 1], times=[0, 1e6]).counts[0]
     array([[ 0,  0,  9,  1],
            [ 0,  0,  0, 10]])
     """
-    blocks, method, seed = _plan(rule, N, runs, start, method, leap_size, rng)
-    table, N = blocks[0].table, blocks[0].start.N
-    t, order = np.unique(time_array(times), return_inverse=True)
-    values = sum(block.runs for block in blocks) * len(order) * table.size
-    whole("runs × times × states", values, 1, limits.RECORDED_VALUES, "ask for fewer runs or times")
-    steps = np.floor(t * N * (1 + 2**-51))  # 0.29 × 100 is a hair below 29 in doubles
-    counts = np.vstack(
-        _run(partial(Block.record, wanted=steps), blocks, workers, executor, progress)
-    )
-    return Trajectories(t[order], counts[:, order], table.states, N, method, seed)
+    plan = Plan(rule, N, runs, start, network, method, leap_size, rng)
+    return record(plan, time_array(times), snapshots, workers, executor, progress)
 
 
-def resolve_seed(rng: Seed | Fraction) -> int:
-    """The seed given, or a new one, small enough to survive JSON and spreadsheets."""
-    if isinstance(rng, np.random.Generator):
-        return int(rng.integers(2**48))
-    return secrets.randbits(48) if rng is None else whole("the seed", rng, 0, 10**1000)
-
-
-def _plan(
-    rule: Rule,
-    N: int | None,
-    runs: int,
-    start: StartLike,
-    method: str,
-    size: float | None,
-    rng: Seed,
-) -> tuple[list[Block], str, int]:
-    table = Table(rule)
-    population = resolve_start(start, N, rule, limits.AGENTS)
-    runs, seed = whole("runs", runs, 1, limits.RUNS), resolve_seed(rng)
-    if method == "auto":
-        method = "exact" if population.N <= EXACT_UP_TO else "leap"
-    if method not in METHODS:
-        raise InputError(f"unknown method {method!r}; use 'auto', 'exact' or 'leap'")
-    if size is not None and (method != "leap" or not 0 < fraction("leap_size", size) <= 1):
-        raise InputError("leap_size must be above 0 and at most 1, with method='leap'")
-    if method == "leap":
-        size = float(size or leap.default_size(population.N))
-        most = min(100, 10**5 // (len(table) + 1))
-    else:  # a block's agents and chances take a few megabytes
-        most = min(2000, 4 * 10**6 // max(population.N, 2 * len(table)))
-    count = math.ceil(runs / max(most, 1))
-    if count % 2 and runs > max(count, most // 4):  # an even number keeps two workers busy
-        count += 1
-    seeds = np.random.SeedSequence(seed).spawn(count)
-    blocks = [Block(table, population, (runs + i) // count, s, size) for i, s in enumerate(seeds)]
-    return blocks, method, seed
-
-
-def _run(
-    job: Callable[[Block], np.ndarray],
-    blocks: list[Block],
+def record(
+    plan: Plan,
+    t: np.ndarray,
+    snapshots: int,
     workers: int,
     executor: Executor | None,
     progress: Progress | None,
-) -> list[np.ndarray]:
-    runs = sum(block.runs for block in blocks)
-    report = progress and (lambda done, total: progress(runs * done // total, runs))
-    return gathered([partial(job, block) for block in blocks], workers, executor, report)
+) -> Trajectories:
+    table, N, size = plan.table, plan.start.N, plan.start.size
+    left = whole("snapshots", 0 + snapshots, 0, plan.runs, "it counts runs, so raise their number")
+    if left and not plan.arcs:
+        raise InputError("snapshots show the nodes of a network; give one")
+    fewer = "ask for fewer runs or times"
+    whole("runs × times × states", plan.runs * len(t) * size, 1, limits.RECORDED_VALUES, fewer)
+    whole("snapshots × times × agents", left * len(t) * N, 0, limits.SNAPSHOT_VALUES, fewer)
+    steps = np.floor(t * N * (1 + 2**-51))  # 0.29 × 100 is a hair below 29 in doubles
+    (wanted, order), jobs = np.unique(steps, return_inverse=True), []
+    for block in plan.blocks():
+        jobs.append(Recording(block, wanted, min(left, block.runs)))
+        left -= jobs[-1].snapshots
+    logs = plan.carry_out(jobs, workers, executor, progress)
+    log = {name: np.concatenate([part[name] for part in logs])[:, order] for name in logs[0]}
+    counts, discord = log["counts"][..., :size], log.get("discord")
+    result = Trajectories(t, counts, table.states, N, plan.method, plan.seed, discord)
+    if not snapshots:
+        return result
+    kinds = log["opinions"]
+    return replace(result, opinions=table.state_of[kinds], is_zealot=kinds[:, 0] >= size)
+
+
+def _pooled(sizes: np.ndarray, moments: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and its standard error, from each group's size, mean and variance."""
+    means, variances = np.stack(list(moments), axis=1)
+    weights = (sizes / (sizes.sum() or math.nan))[:, None]
+    mean = (weights * means).sum(axis=0)
+    spread = (weights * (variances + (means - mean) ** 2)).sum(axis=0)
+    return mean, np.sqrt(spread / (sizes.sum() - 1 or math.nan))

@@ -11,6 +11,9 @@ import numpy as np
 from mc.table import Table
 
 _FEW = 100  # counts below this are too grainy for full leaps
+# Some releases of numpy draw a binomial from 1 − chance, and so lose up to 10⁻¹⁶ moves a step.
+# In long leaps that adds up, so there the rare moves are Poisson, which errs by their chance.
+_LONG, _RARE = 1e9, 1e-11
 
 
 def default_size(N: int) -> float:
@@ -64,8 +67,11 @@ def _fire(
     """Deal the steps out to the moves. A draw that takes more agents than there are is redrawn."""
     chances = np.maximum(chances, 0)
     chances /= np.maximum(1, chances.sum(axis=1, keepdims=True) * (1 + 1e-12))
-    with_idle = np.hstack([chances, np.maximum(0, 1 - chances.sum(axis=1, keepdims=True))])
+    common = chances * ((chances >= _RARE) | (steps <= _LONG))
+    with_idle = np.hstack([common, np.maximum(0, 1 - common.sum(axis=1, keepdims=True))])
     fired = rng.multinomial(steps[:, 0].astype(np.int64), with_idle)[:, :-1]
+    if (rare := chances - common).any():
+        fired += rng.poisson(steps * rare)
     after = counts + table.change(fired).astype(np.int64)
     short = (after < 0).any(axis=1)
     if short.any():  # lower chances each time, so that this ends

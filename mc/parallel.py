@@ -3,38 +3,73 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
-from contextlib import ExitStack, closing
-from typing import TypeVar
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from multiprocessing.connection import wait
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar
 
 from mc import limits
 from mc.inputs import SolverError, whole
 
 Result = TypeVar("Result")
-Progress = Callable[[int, int], None]
+#: Called with the work done, which may be a fraction, and the work in all.
+Progress = Callable[[Any, int], None]
+_Submit = Callable[[Callable[[], Any]], Future[Any]]
+
+_WINDOWS_WORKERS = 61  # a process pool there can wait on no more
+_SUBMITTED = 2000  # jobs handed to an executor at a time
+_between_jobs = threading.Lock()  # held by a local worker while it is not in a job
+
+
+@dataclass(frozen=True)
+class Paused:
+    """What a job may return in place of its result: the rest of it, and the share done."""
+
+    rest: Callable[[], Any]
+    done: float
 
 
 def completed(
-    jobs: Sequence[Callable[[], Result]], workers: int = 1, executor: Executor | None = None
+    jobs: Sequence[Callable[[], Result]],
+    workers: int = 1,
+    executor: Executor | None = None,
+    *,
+    setup: Callable[[], object] | None = None,
 ) -> Generator[tuple[int, Result], None, None]:
-    """Yield (position, result) as the jobs finish. Local workers never outlive the loop."""
+    """Yield (position, result) as the jobs finish, or pause. Each local worker first calls `setup`.
+
+    When the loop ends, local workers end with it, and an executor's waiting jobs are cancelled.
+    """
     workers = min(whole("workers", workers, 1, limits.WORKERS), len(jobs))
-    if executor is None and workers <= 1:
-        yield from enumerate(job() for job in jobs)
-        return
+    workers = min(workers, _WINDOWS_WORKERS) if sys.platform == "win32" else workers
+    waiting, running = deque(enumerate(jobs)), dict[Future[Any], int]()
+    finished = SimpleQueue[Future[Any]]()
     with ExitStack() as cleanup:
-        if executor is None:
-            executor = ProcessPoolExecutor(workers, initializer=_follow_parent)
-            cleanup.callback(_stop_now, executor)
-        futures = {executor.submit(job): position for position, job in enumerate(jobs)}
-        if not isinstance(executor, ProcessPoolExecutor) or workers <= 1:
-            cleanup.callback(lambda: [future.cancel() for future in futures])
+        submit: _Submit = _run_here
+        if executor is not None:
+            submit, workers = executor.submit, _SUBMITTED
+            cleanup.callback(lambda: [future.cancel() for future in running])
+        elif workers > 1:
+            submit = cleanup.enter_context(_local_pool(workers, setup))
         try:
-            for future in as_completed(futures):
-                yield futures.pop(future), future.result()
-        except BrokenExecutor:
+            while waiting or running:
+                while waiting and len(running) < workers:
+                    position, job = waiting.popleft()
+                    running[future := submit(job)] = position
+                    future.add_done_callback(finished.put)
+                future = _next(finished)
+                position, result = running.pop(future), future.result()
+                if isinstance(result, Paused):
+                    waiting.appendleft((position, result.rest))
+                yield position, result
+        except (BrokenExecutor, CancelledError):
             raise SolverError(
                 "a worker process died; use fewer workers if memory ran out, and in a script put "
                 "the call under `if __name__ == '__main__':`"
@@ -46,14 +81,20 @@ def gathered(
     workers: int,
     executor: Executor | None,
     progress: Progress | None,
+    *,
+    setup: Callable[[], object] | None = None,
 ) -> list[Result]:
     """The results, in the order of the jobs."""
-    results = {}
-    with closing(completed(jobs, workers, executor)) as finished:
+    results, begun = {}, {}
+    with closing(completed(jobs, workers, executor, setup=setup)) as finished:
         for position, result in finished:
-            results[position] = result
+            if isinstance(result, Paused):
+                begun[position] = result.done
+            else:
+                results[position] = result
+                begun.pop(position, None)
             if progress:
-                progress(len(results), len(jobs))
+                progress(len(results) + sum(begun.values()), len(jobs))
     return [results[position] for position in range(len(jobs))]
 
 
@@ -62,19 +103,56 @@ def available_cores() -> int:
     return min(cores or 1, limits.WORKERS)
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and exit with it even if it is killed."""
+def _next(finished: SimpleQueue[Future[Any]]) -> Future[Any]:
+    while True:
+        with suppress(Empty):  # on Windows, an endless wait would not notice Ctrl-C
+            return finished.get(timeout=0.2)
 
-    def watch() -> None:
+
+def _run_here(job: Callable[[], Result]) -> Future[Result]:
+    future = Future[Result]()
+    future.set_result(job())
+    return future
+
+
+@contextmanager
+def _local_pool(workers: int, setup: Callable[[], object] | None) -> Iterator[_Submit]:
+    """Processes that end with the context, even in the middle of a job."""
+    stop, order = multiprocessing.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(workers, initializer=_begin_worker, initargs=(stop, setup))
+    with stop, order, pool:
+        try:
+            yield partial(pool.submit, _stoppable)
+        finally:
+            order.send_bytes(b"stop")
+
+
+def _begin_worker(stop: Any, setup: Callable[[], object] | None) -> None:
+    """Leave Ctrl-C to the parent. Exit when it says so, or when it is killed."""
+
+    def exit_when_told() -> None:
+        wait([stop])
+        with _between_jobs:  # dying with half a result sent would hang the pool that reads it
+            os._exit(1)
+
+    def exit_with_parent() -> None:
         multiprocessing.parent_process().join()  # type: ignore[union-attr]
         os._exit(1)
 
+    global _between_jobs
+    _between_jobs = threading.Lock()
+    _between_jobs.acquire()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=watch, daemon=True).start()
+    for watch in (exit_when_told, exit_with_parent):
+        threading.Thread(target=watch, daemon=True).start()
+    if setup:
+        setup()
 
 
-def _stop_now(pool: ProcessPoolExecutor) -> None:
-    for process in list(pool._processes.values()):  # no public way before Python 3.14
-        process.terminate()
-    pool.shutdown()
+def _stoppable(job: Callable[[], Result]) -> Result:
+    _between_jobs.release()
+    try:
+        return job()
+    finally:
+        _between_jobs.acquire()

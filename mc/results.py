@@ -2,13 +2,17 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from mc.inputs import InputError
 
 
 @dataclass(frozen=True, eq=False)
 class ConsensusTimes:
-    """Independent runs, each until no transition can change its counts.
+    """Independent runs, each until no transition can change its counts, or on a network any agent.
 
     Unfinished runs have NaN for a time and are left out of `mean`, `se` and `sd`, which then
     describe the faster runs only. A statistic with too few runs behind it is NaN.
@@ -16,15 +20,28 @@ class ConsensusTimes:
 
     #: The time at which each run came to rest.
     times: np.ndarray = field(repr=False)
-    #: The time at which all its agents first shared a sign; NaN if they never did.
+    #: The time at which all its agents, zealots too, first shared a sign; NaN if they never did.
     one_sided_times: np.ndarray = field(repr=False)
-    #: The position in `states` of the state that took every agent, or −1.
+    #: The position in `states` of the state that took every free agent, or −1.
     winners: np.ndarray = field(repr=False)
     states: tuple[int | str, ...]
     N: int
     #: "exact", or "leap", which is an approximation.
     method: str
     seed: int
+    #: Each state's mean density at rest over the finished runs: its free agents, as a share of N.
+    final: dict[str, float] = field(default_factory=dict)
+    #: The standard errors of `final`.
+    final_se: dict[str, float] = field(default_factory=dict, repr=False)
+    #: What `consensus_times` warns of.
+    caveats: tuple[str, ...] = ()
+
+    def quantile(self, level: ArrayLike) -> Any:
+        """The times by which these shares of all runs were at rest; NaN if past the cut-off."""
+        levels = np.asarray(level, dtype=float)
+        if not ((levels > 0) & (levels <= 1)).all():
+            raise InputError("a quantile's level must lie between 0 and 1, such as 0.5")
+        return np.sort(self.times)[np.ceil(levels * self.runs * (1 - 1e-15)).astype(int) - 1]
 
     @property
     def runs(self) -> int:
@@ -74,13 +91,20 @@ class Trajectories:
     """The counts of independent runs at the requested times."""
 
     t: np.ndarray
-    #: Indexed by run, time and state.
+    #: The free agents, indexed by run, time and state.
     counts: np.ndarray = field(repr=False)
     states: tuple[int | str, ...]
     N: int
     #: "exact", or "leap", which is an approximation.
     method: str
     seed: int
+    #: On a network, by run and time: the share of edges that join opposite signs, or unlike
+    #: states if the states are not signed integers.
+    discord: np.ndarray | None = field(default=None, repr=False)
+    #: Each node's position in `states`, by run, time and node, for the first `snapshots` runs.
+    opinions: np.ndarray | None = field(default=None, repr=False)
+    #: For the same runs, by run and node: whether the node is a zealot.
+    is_zealot: np.ndarray | None = field(default=None, repr=False)
 
     @property
     def x(self) -> np.ndarray:

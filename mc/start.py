@@ -1,7 +1,7 @@
 """How a population begins."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -9,7 +9,16 @@ import numpy as np
 
 from mc.inputs import InputError, brief, fraction, whole
 
-StartLike = str | Iterable[Any]
+
+@dataclass(frozen=True, eq=False)
+class Opinions:
+    """A start that gives each node of a network its state. Zealots replace nodes at random."""
+
+    #: For each node, a position in the rule's `states`.
+    positions: np.ndarray
+
+
+StartLike = str | Iterable[Any] | Opinions
 
 
 @dataclass(frozen=True)
@@ -22,6 +31,8 @@ class Start:
     counts: tuple[int, ...] | None
     #: The agents in each group of zealots.
     zealots: tuple[int, ...] = ()
+    #: Each node's state, if the start names it. With zealots, `counts` is then only typical.
+    opinions: np.ndarray | None = field(default=None, compare=False, repr=False)
 
     @property
     def free(self) -> int:
@@ -34,15 +45,27 @@ class Start:
             return (Fraction(self.free, self.size * self.N),) * self.size
         return tuple(Fraction(count, self.N) for count in self.counts)
 
+    @property
+    def occupied(self) -> np.ndarray:
+        """A mask of the states in which a free agent may begin."""
+        if self.opinions is not None:
+            return np.bincount(self.opinions, minlength=self.size) > 0
+        return np.array([density > 0 for density in self.densities])
+
     def draw(self, runs: int, rng: np.random.Generator) -> np.ndarray:
+        """For each run, the counts of the free agents and then of the zealots."""
+        counts = np.tile(np.array((self.counts or (0,) * self.size) + self.zealots), (runs, 1))
         if self.counts is None:
-            return rng.multinomial(self.free, np.full(self.size, 1 / self.size), size=runs)
-        return np.tile(np.array(self.counts, dtype=np.int64), (runs, 1))
+            even = np.full(self.size, 1 / self.size)
+            counts[:, : self.size] = rng.multinomial(self.free, even, size=runs)
+        return counts
 
 
 def resolve_start(start: StartLike, N: Any, rule: Any, most: int) -> Start:
     """Check a start against the rule's states and zealots, and against N, at most `most`."""
     size = len(rule.states)
+    if isinstance(start, Opinions):
+        return _named_start(np.asarray(start.positions), N, rule, most)
     if isinstance(start, str) and start in ("uniform", "equal"):
         weights = None
     else:
@@ -65,6 +88,31 @@ def resolve_start(start: StartLike, N: Any, rule: Any, most: int) -> Start:
     if weights is None:
         return Start(N, size, None if start == "uniform" else _equal_counts(free, size), zealots)
     return Start(N, size, apportion(weights, free), zealots)
+
+
+def opinions_by_label(
+    named: Mapping[Any, Any], labels: Iterable[Any], states: Sequence[Any]
+) -> Opinions:
+    position, positions = {str(state): k for k, state in enumerate(states)}, []
+    for label in labels:
+        if label not in named or str(named[label]) not in position:
+            raise InputError(f"give the node {label!r} one of the states {', '.join(position)}")
+        positions.append(position[str(named[label])])
+    if len(named) > len(positions):
+        raise InputError("the start names nodes that are not in the network; leave them out")
+    return Opinions(np.array(positions))
+
+
+def _named_start(positions: np.ndarray, N: Any, rule: Any, most: int) -> Start:
+    size, N = len(rule.states), whole("N", positions.size if N is None else N, 2, most)
+    if positions.shape != (N,) or not np.isin(positions, range(size)).all():
+        raise InputError(
+            f"the opinions must be {brief(N)} positions in the rule's states, one for each agent "
+            f"and each from 0 to {size - 1}"
+        )
+    positions, zealots = positions.astype(np.intp), zealot_counts(rule, N)
+    tallies = list(map(Fraction, np.bincount(positions, minlength=size).tolist()))
+    return Start(N, size, apportion(tallies, N - sum(zealots)), zealots, positions)
 
 
 def zealot_counts(rule: Any, N: int) -> tuple[int, ...]:

@@ -7,12 +7,14 @@ from typing import Protocol
 import numpy as np
 
 from mc.inputs import InputError
+from mc.start import Start
 
 
 class Rule(Protocol):
     """Anything with states and a numeric transition table can be simulated.
 
-    If it also has `goals`, a list of states, only agreement on one of those counts as a win.
+    If it also has `goals`, a list of states, only agreement on one of those counts as a win. If it
+    has `zealots`, a list of (state, count or share), each group takes a position after the states.
     """
 
     @property
@@ -29,14 +31,22 @@ class Rule(Protocol):
 class Table:
     """The moves that change the counts, with the order of the two agents averaged out.
 
+    An `ordered` table, for networks, keeps that order, and so the moves that only swap two states.
     A last, idle move has the index `len(table)`.
     """
 
-    def __init__(self, rule: Rule) -> None:
-        self.states = tuple(rule.states)
-        self.size = len(self.states)
+    def __init__(self, rule: Rule, ordered: bool = False) -> None:
+        self.states, self.ordered = tuple(rule.states), ordered
+        #: The state of each kind of agent: the free ones, then each group of zealots.
+        self.kinds = (*self.states, *(state for state, _ in getattr(rule, "zealots", ())))
+        self.size = len(self.kinds)
+        self.state_of = np.array(
+            [self.states.index(state) for state in self.kinds], np.min_scalar_type(self.size - 1)
+        )
         rows = np.asarray(rule.transition_table(), dtype=float).reshape(-1, 5)
-        moves = np.sort(rows[:, :4].astype(np.intp).reshape(-1, 2, 2)).reshape(-1, 4)
+        moves = rows[:, :4].astype(np.intp)
+        if not ordered:
+            moves = np.sort(moves.reshape(-1, 2, 2)).reshape(-1, 4)
         if not ((moves >= 0) & (moves < self.size)).all() or not (rows[:, 4] >= 0).all():
             raise InputError("the transition table needs state positions and probabilities ≥ 0")
         real = (moves[:, :2] != moves[:, 2:]).any(axis=1) & (rows[:, 4] > 0)
@@ -44,12 +54,13 @@ class Table:
         self.first, self.second = moves[:, 0], moves[:, 1]
         self.alike = self.first == self.second
         self.weight = np.bincount(merged.ravel(), rows[real, 4], len(moves))
-        self.probability = self.weight / np.where(self.alike, 1, 2)
+        self.probability = self.weight / np.where(self.alike | ordered, 1, 2)
         self.moves = np.vstack([moves, [0, 0, 0, 0]])
 
         self.reactivity = np.zeros((self.size, self.size))
         np.add.at(self.reactivity, (self.first, self.second), self.probability)
-        self.reactivity = np.maximum(self.reactivity, self.reactivity.T)
+        if not ordered:
+            self.reactivity = np.maximum(self.reactivity, self.reactivity.T)
         if self.reactivity.max() > 1 + 1e-9:
             raise InputError("a pair's probabilities add up to more than 1; lower them")
 
@@ -57,14 +68,37 @@ class Table:
         return len(self.weight)
 
     @cached_property
-    def sides(self) -> np.ndarray | None:
-        """Masks of the negative and positive states, if a side that has won stays the winner."""
+    def positive(self) -> np.ndarray | None:
+        """A mask of the positive kinds, if every state has a sign and both signs occur."""
         if not all(isinstance(state, int) and state for state in self.states):
             return None
-        sides = np.array([np.less(self.states, 0), np.greater(self.states, 0)])
+        positive = np.greater(self.kinds, 0)
+        return positive if 0 < positive.sum() < self.size else None
+
+    @cached_property
+    def sides(self) -> np.ndarray | None:
+        """Masks of the negative and positive kinds, if a side that has won stays the winner."""
+        if self.positive is None:
+            return None
+        sides = np.array([~self.positive, self.positive])
         inside = sides[:, self.moves[:-1]]
         leaks = inside[..., :2].all(axis=2) & ~inside[..., 2:].all(axis=2)
-        return None if leaks.any() or not sides.any(axis=1).all() else sides
+        return None if leaks.any() else sides
+
+    def never_rests(self, start: Start) -> bool:
+        """True if a glance at the states that can occur shows that runs go on for ever."""
+        size = len(self.states)
+        present, known = np.append(start.occupied, start.zealots) > 0, 0
+        while known < (known := present.sum()):
+            present[self.moves[:-1][present[self.first] & present[self.second], 2:]] = True
+        free, zealots = np.flatnonzero(present[:size]), size + np.flatnonzero(present[size:])
+        reacts = self.reactivity > 0
+        calm = free[~(reacts | reacts.T)[free][:, zealots].any(axis=1)]
+        if self.ordered:  # on a network, states that react with their like may keep apart
+            is_calm = not reacts[calm][:, np.append(calm, zealots)].all()
+        else:
+            is_calm = start.free <= len(calm) or not reacts[calm, calm].all()
+        return not is_calm
 
     @cached_property
     def _phases(self) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@ import pickle
 import random
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 from scipy.stats import chisquare, ks_2samp
 
 import mc
-from mc import agents
+from mc import agents, draws
 from mc.table import Table
 from theory import MModel, PairRule, exact_time, load_rule
 
@@ -56,21 +57,24 @@ def test_agrees_with_the_independent_simulation(reference):
     assert abs(found.wins[str(reference.model.M)] - reference.p_plus) < 4.5 * 0.5 / runs**0.5
 
 
-def test_waves_equal_playing_in_turn():
-    table, rng = Table(MModel(4, r=2)), np.random.default_rng(1)
-    lookup, picked = agents._lookup(table), agents._pick_pairs(rng, 30, 200, 3)
-    in_turn = rng.integers(8, size=90).astype(np.uint8)
-    codes = (rng.integers(3, size=(200, 3)) * lookup.stride).astype(np.uint16)
-    in_waves, wave_codes = in_turn.copy(), codes.copy()
-    lookup.play(in_turn, picked, codes)
-    claims = np.full(90, agents._BATCH, np.int32)
-    agents._play_in_waves(lookup, in_waves, picked.ravel(), wave_codes.ravel(), claims)
-    assert (in_turn == in_waves).all() and (codes == wave_codes).all()
+@pytest.mark.parametrize(("M", "N"), [(4, 30), (4, 3000), (140, 3000)])
+def test_waves_and_the_plain_loop_equal_playing_in_lockstep(M, N):
+    table, rng = Table(MModel(M, r=2)), np.random.default_rng(1)
+    lookup, pick = agents.lookup(table), partial(draws.pick_pairs, N)
+    picked, coins = next(agents.meetings(table, N, 2000, np.ones(3), pick, rng))
+    before = rng.integers(2 * M, size=3 * N).astype(lookup.state_type)
+    in_lockstep, codes = before.copy(), coins.copy()
+    lookup._in_lockstep(in_lockstep, picked, codes)
+    assert (in_lockstep != before).any()
+    for play in (lookup._in_waves, lookup._in_turn):
+        held, played = before.copy(), coins.flatten()
+        play(held, picked.ravel(), played)
+        assert (held == in_lockstep).all() and (played == codes.ravel()).all()
 
 
 @pytest.mark.parametrize("N", [2, 7, 1000, 1025])
 def test_pairs_are_uniform_and_distinct(N):
-    first, second = agents._pick_pairs(np.random.default_rng(1), N, 400_000, 1).T
+    first, second = draws.pick_pairs(N, np.random.default_rng(1), 400_000, 1).T
     assert (first != second).all()
     for values in (first, second):
         assert chisquare(np.bincount(values, minlength=N)).pvalue > 1e-5
@@ -78,7 +82,7 @@ def test_pairs_are_uniform_and_distinct(N):
 
 def test_a_chance_below_sixteen_bits_is_kept():
     levels = np.zeros((2000, 10_000), np.uint16)
-    agents._toss_coins(np.random.default_rng(1), np.full((1, 10_000), 5e-6), levels)
+    draws.toss_coins(np.random.default_rng(1), np.full((1, 10_000), 5e-6), levels)
     assert abs((levels == 0).sum() - 100) < 45
 
 
@@ -150,15 +154,15 @@ def test_a_rule_that_never_rests():
         mc.consensus_times(restless, 10)
     # Here all-C would rest, but cannot be reached.
     trapped = PairRule("ABC", [(("A", "A"), ("A", "B")), (("B", "B"), ("B", "A"))])
-    with pytest.raises(mc.SolverError, match="may never"):
-        mc.consensus_times(trapped, start=[5, 5, 0], patience=0.3)
+    with pytest.raises(mc.InputError, match="stationary"):
+        mc.consensus_times(trapped, start=[5, 5, 0])
     for rational in (False, True):
         with pytest.raises(mc.InputError, match="never come to rest"):
             exact_time(trapped, start=[5, 5, 0], rational=rational)
 
 
-def test_an_endless_wait_points_to_the_prediction():
-    with pytest.raises(mc.SolverError, match="predict"):
+def test_an_endless_wait_is_given_up():
+    with pytest.raises(mc.SolverError, match=r"may never.*max_time"):
         mc.consensus_times(MModel(10, r=100), 1000, start="equal", runs=10, patience=0.3)
 
 

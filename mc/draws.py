@@ -1,0 +1,34 @@
+"""Random pairs and coins in bulk, cut from raw 64-bit words."""
+
+import numpy as np
+
+
+def words(rng: np.random.Generator, count: int, size: int) -> np.ndarray:
+    """Random integers of `size` bytes, several cut from each 64-bit draw."""
+    return rng.bit_generator.random_raw(count * size // 8 + 1).view(f"u{size}")[:count]
+
+
+def pick_pairs(N: int, rng: np.random.Generator, rows: int, runs: int) -> np.ndarray:
+    """Two different agents for each step and run, side by side."""
+    size = 2 if N <= 1024 else 4
+    picks = words(rng, 2 * rows * runs, size) // (256**size // N)
+    # Seen as one wide word, a pair is checked without a strided pass.
+    pairs = picks.view(f"u{2 * size}")
+    unfit = (pairs >> 8 * size).astype(picks.dtype) == pairs.astype(picks.dtype)
+    unfit |= (picks >= N).view(np.uint16) > 0
+    again = 2 * np.flatnonzero(unfit)
+    picks[again], others = np.divmod(rng.integers(N * (N - 1), size=len(again)), N - 1)
+    picks[again + 1] = others + (others >= picks[again])
+    return picks.reshape(rows, -1)
+
+
+def toss_coins(rng: np.random.Generator, cuts: np.ndarray, levels: np.ndarray) -> None:
+    """Count the cuts below a uniform coin. 16 bits nearly always decide; more settle the ties."""
+    coins = words(rng, levels.size, 2).reshape(levels.shape)
+    tied = np.zeros(levels.shape, bool)
+    for cut in np.minimum(cuts * 2**16, 2**16 - 1).astype(np.uint16):
+        levels += (coins > cut).view(np.uint8)
+        tied |= coins == cut
+    row, run = np.divmod(np.flatnonzero(tied), levels.shape[1])
+    precise = (coins[row, run] + rng.random(len(row))) / 2**16
+    levels[row, run] = (precise >= cuts[:, run]).sum(axis=0)

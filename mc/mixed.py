@@ -1,0 +1,69 @@
+"""Well-mixed runs that advance together, each by the sampler that suits its state."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from mc import agents, events, leap
+from mc.draws import pick_pairs
+from mc.runs import Runs
+from mc.stretch import Stretch
+
+
+class MixedRuns(Runs):
+    """Agents are interchangeable, so the counts are all that has to last between stretches."""
+
+    def can_move(self, rows: np.ndarray) -> np.ndarray:
+        return self.table.activity(self.counts[rows], self.N) > 0
+
+    def sample(
+        self, live: np.ndarray, room: np.ndarray | float = np.inf
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, Stretch | np.ndarray]]:
+        table, N, now, rng = self.table, self.N, self.counts[live], self.rng
+        activity = table.activity(now, N)
+        if self.block.leap_size is not None:
+            steps = leap.span(table, now, N, self.block.leap_size)
+            busy = steps * activity > 5  # so few moves cost no more one by one, and are exact
+            if busy.any():
+                steps = np.minimum(steps, room)[busy]
+                yield live[busy], leap.advance(table, now[busy], N, steps, rng), steps
+        else:
+            # Measured: an event costs as much as this many meetings, numpy's calls included.
+            meetings_per_event, ceiling = 10 + len(table) / 2 + 500 / len(live), table.ceiling(now)
+            is_busy = (activity / ceiling).mean() * meetings_per_event > 1
+            busy = np.full(len(live), is_busy and agents.fits(table, N))
+            if busy.any():
+                pick, length = partial(pick_pairs, N), max(2 * N, 32)
+                stretch = agents.advance(table, agents.line_up(now), length, ceiling, pick, rng)
+                yield live, stretch.counts, stretch
+        if not busy.all():
+            stretch = events.advance(table, now[~busy], N, rng)
+            yield live[~busy], stretch.counts, stretch
+
+    def record(self, wanted: np.ndarray, filled: np.ndarray, log: dict[str, np.ndarray]) -> None:
+        counts, clock, recorded = self.counts, self.clock, log["counts"]
+        moving = self.can_move(np.arange(len(counts)))
+        known = np.where(moving, wanted.searchsorted(clock, "right"), len(wanted))
+        for run in np.flatnonzero(known > filled):
+            recorded[run, filled[run] : known[run]] = counts[run]
+        filled[:] = known
+        if (filled == len(wanted)).all():
+            return
+        # Exact runs go on past the last time, so that the grid never alters the draws.
+        live = np.flatnonzero(moving if self.block.leap_size is None else filled < len(wanted))
+        room = wanted.take(filled[live], mode="clip") - clock[live]
+        for rows, after, how in self.sample(live, room):
+            if isinstance(how, Stretch):
+                every = np.arange(1, len(how.codes) + 1)[:, None].repeat(len(rows), axis=1)
+                moments = clock[rows] + how.clock(every)
+                passed = wanted.searchsorted(moments[-1])
+                for column in np.flatnonzero(passed > filled[rows]).tolist():
+                    run = rows[column]
+                    due = slice(filled[run], passed[column])
+                    marks = moments[:, column].searchsorted(wanted[due], "right")
+                    recorded[run, due] = how.history(self.table, column, counts[run], marks)
+                filled[rows], clock[rows] = passed, moments[-1]
+            else:
+                clock[rows] += how
+            counts[rows] = after
