@@ -1,3 +1,4 @@
+import pickle
 import warnings
 
 import pytest
@@ -67,9 +68,7 @@ def test_columns_and_scales(tmp_path):
         read(tmp_path, content)
 
 
-@pytest.mark.parametrize(
-    "content", ["q\n0\n2\n0\n-2\n", "q\n2\n\n\n-2\n", "0\n0\n2\n-2", "id,q\n1,\n2,NA\n3,2\n4,-2\n"]
-)
+@pytest.mark.parametrize("content", ["q\n0\n2\n0\n-2\n", "0\n0\n2\n-2"])
 def test_neutral_answers_are_never_dropped_in_silence(tmp_path, content):
     column = {"column": "q"} if "q" in content else {}
     with pytest.raises(InputError, match=r"2 of 4 .*no neutral state.*--neutral"):
@@ -83,18 +82,59 @@ def test_neutral_answers_are_never_dropped_in_silence(tmp_path, content):
     ("content", "message"),
     [
         (TABLE + "3,1\n", "line 5: '3' is not one of"),
-        (TABLE + "2,1\n", "line 5: .*twice"),
+        (TABLE + "2,1\n", "--weight count"),
         (TABLE + "-1,-4\n", "line 5: '-4'"),
         (TABLE + "-1,1,5\n", "line 5 has more cells"),
         (TABLE + "Total,700\n", "add up to 100"),
         (b"PK\x03\x04...", "workbook"),
-        ("opinion,count\n1,\n2,\n", "amounts is empty"),
-        ("", "none of the opinions"),
+        ("opinion,count\n1,\n2,\n", "2 .no weight"),
+        ("", "empty"),
+        (" \n,,\n", "empty"),
+        ("opinion,count\n", "no answers"),
+        ("opinion,count\n2,forty\n1,5\n", "line 2: 'forty'"),
+        ("opinion,share\n2,0.4\n1,0.3\n", "add up to 0.7"),
+        ("1,1\n2,2\n", "--column"),
+        ('answer\tnote\n1\t"a\n2\tb\n-1\t5 ft 3"\n', "line 2: a quote runs on"),
+        (b"$FL2 but no more", "SPSS"),
     ],
 )
 def test_mistakes(tmp_path, content, message):
     with pytest.raises(InputError, match=f"survey.csv.*{message}"):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize("content", ["answer\n2\n\n\n-2\n\n", "id,answer\n1,\n2,NA\n3,2\n4,-2\n"])
+@pytest.mark.parametrize("neutral", ["refuse", "split"])
+def test_a_skipped_question_is_no_opinion(tmp_path, content, neutral):
+    with pytest.warns(UserWarning, match="2 of 4 rows have a blank"):
+        survey = read(tmp_path, content, neutral=neutral)
+    assert survey == (1, 0, 0, 1) and survey.left_out == {"blank": 2}
+
+
+def test_the_code_0_is_not_the_middle_of_a_scale_from_1(tmp_path):
+    with pytest.raises(InputError, match="--missing=0"):
+        read(tmp_path, "q\n1\n0\n4\n", scale=range(1, 5), neutral="split")
+
+
+def test_every_row_is_accounted_for(tmp_path):
+    rows = ["1,a,2,1", "2,a,-2,3", "3,b,1,1", "4,a,99,1", "5,a,,1", "6,a,0,1", "7,a,1,", ""]
+    content = "\n".join(["id,wave,q,w", *rows, "# checked", "Mean,a,1,1"])
+    with pytest.warns(UserWarning):
+        survey = read(
+            tmp_path, content, weight="w", missing=[99], where={"wave": "a"}, neutral="drop"
+        )
+    assert survey == (3, 0, 0, 1) and (survey.column, survey.weight, survey.rows) == ("q", "w", 2)
+    reasons = "another wave|missing: 99|blank|neutral|no weight|empty|a comment"
+    assert survey.left_out == dict.fromkeys([*reasons.split("|"), "a total or other summary"], 1)
+    assert pickle.loads(pickle.dumps(survey)).left_out == survey.left_out
+
+
+def test_a_survey_describes_the_free_agents(tmp_path):
+    (tmp_path / "s.csv").write_text(TABLE)
+    for zealots in (50, 0.2):
+        rule = MModel(2).with_zealots({2: zealots})
+        assert read_survey(tmp_path / "s.csv", rule, N=250) == (20, 0, 100, 80)
+        assert read_survey(tmp_path / "s.csv", rule) == COUNTS
 
 
 @settings(max_examples=600)

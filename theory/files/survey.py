@@ -2,22 +2,38 @@
 
 import math
 import warnings
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import cache
 from typing import Any
 
 from mc.inputs import InputError, whole
-from mc.start import apportion, start_weights
+from mc.start import apportion, zealot_counts
 from theory import limits
-from theory.files.answers import NEUTRAL, Answers
-from theory.files.sheet import Row, read_amounts, split_rows
-from theory.files.survey_layout import amount_kind, choose_columns, heading_and_body, is_footer
-from theory.files.text_files import PathLike, read_text
+from theory.files.answers import BLANK, NEUTRAL, Answers, key
+from theory.files.header import Header
+from theory.files.sheet import Sheet
+from theory.files.sheet_formats import open_sheets
+from theory.files.survey_columns import SHARES, Columns
+from theory.files.tally import Tally
+from theory.files.text_files import PathLike
 from theory.model.arithmetic import quoted
 from theory.model.law import State
 from theory.model.rule import PairRule
+
+
+class Survey(tuple[int, ...]):
+    """The counts of the free agents in state order, and how they were read."""
+
+    #: The column of answers, and that of weights if there is one.
+    column: str
+    weight: str | None
+    #: How many rows were counted.
+    rows: int
+    #: How many rows were left out, by reason.
+    left_out: dict[str, int]
+    #: All of this in one sentence.
+    summary: str
+    caveats: tuple[str, ...]
 
 
 def read_survey(
@@ -29,113 +45,189 @@ def read_survey(
     scale: Sequence[Any] | None = None,
     neutral: str = "refuse",
     encoding: str | None = None,
-) -> tuple[int, ...]:
-    """Counts in state order, from a CSV table of opinions and amounts, or of one answer a row.
+    weight: str | int | None = None,
+    missing: Iterable[Any] = (),
+    where: Mapping[Any, Any] | None = None,
+    sheet: str | int | None = None,
+) -> Survey:
+    """Counts in state order, from a file in which each row is an answer with a weight.
 
     Args:
-        path: the file.
+        path: a CSV or other text table, a workbook, or an SPSS or Stata file.
         rule: the model, whose states the answers are mapped to.
-        N: scale the survey to this many agents. Shares and percentages need it.
-        column: the heading, or number from 1, of the column of answers or of amounts.
+        N: scale the survey to this many agents, less the rule's zealots. Shares need it.
+        column: the heading, or number from 1, of the column of answers.
         scale: the survey's answers in state order, such as range(1, 7) or a list of labels. With
             one more answer than there are states, the middle one is neutral.
-        neutral: for neutral and blank answers: "refuse", "drop", or "split" between −1 and 1.
+        neutral: for neutral answers: "refuse", "drop", or "split" between −1 and 1.
         encoding: the code page of a file that is not Unicode.
+        weight: the column of counts, shares or weights; "none" if each row is one person.
+        missing: answers to leave out. Blanks are left out anyway.
+        where: only the rows with this value, or one of these values, in each of these columns.
+        sheet: the name, or number from 1, of a workbook's sheet.
     """
     if neutral not in ("refuse", "drop", "split"):
         raise InputError(f"neutral must be 'refuse', 'drop' or 'split', not {quoted(neutral)}")
-    answers = Answers(rule.states, scale)
-    text, guessed = read_text(path, limits.SURVEY_BYTES, encoding)
+    if not isinstance(where or {}, Mapping):
+        raise InputError("give `where` as {column: value}, as in {'wave': 3}")
+    answers = Answers(rule.states, scale, _listed(missing))
+    if neutral == "drop" or scale is None or any(key(a)[:1] == "-" for a in answers.listed):
+        answers.loose.setdefault("0", NEUTRAL)  # on a scale from 1, it is no middle answer
+    sheets, guessed = open_sheets(path, limits.SURVEY_BYTES, encoding)
     try:
-        tally, are_shares = _tally(*split_rows(text), answers, column)
-        amounts = _without_neutral(tally, rule.states, neutral)
-        if not any(amounts):
-            raise InputError("it holds no answers; check the file and --column")
-        if are_shares and N is None:
-            raise InputError("it holds shares, not counts; give the population size with --N")
+        names = [
+            str(name) for name in (column, weight, *(where or ())) if name not in (None, "none")
+        ]
+        header = _header(sheets, sheet, answers, names)
+        tally, caveats = _tally(header, column, weight, where or {})
+        amounts = _amounts(tally, rule.states, neutral, caveats)
+        is_share = tally.weight is not None and header.is_called(tally.weight, SHARES)
+        if is_share or not tally.are_whole:
+            _require_scalable(tally, N, must_add_up=is_share and weight is None)
     except InputError as error:
         hint = " (the file is not UTF-8: if letters look wrong, give --encoding)" if guessed else ""
         raise InputError(f"{path}: {error}{hint}") from None
-    return apportion(amounts, whole("N", sum(amounts) if N is None else N, 2, limits.AGENTS))
+    size = whole("N", sum(amounts) if N is None else N, 2, limits.AGENTS)
+    survey = Survey(apportion(amounts, size - (0 if N is None else sum(zealot_counts(rule, size)))))
+    if scale is None:
+        caveats += _codes(tally, rule.states)
+    _describe(survey, tally, rule.states, neutral, sum(amounts))
+    survey.caveats = tuple(caveats)
+    for caveat in caveats:
+        warnings.warn(caveat, stacklevel=2)
+    return survey
+
+
+def _listed(values: Any) -> list[str]:
+    is_single = isinstance(values, str) or not isinstance(values, Iterable)
+    return [str(value) for value in ([values] if is_single else values) if value is not None]
+
+
+def _header(sheets: list[Sheet], name: Any, answers: Answers, columns: list[str]) -> Header:
+    """That of the sheet named, or of the only one that holds these columns and some answers."""
+    listed = ", ".join(quoted(sheet.name) for sheet in sheets[:20])
+    if name is not None:
+        numbered = [sheet for k, sheet in enumerate(sheets, start=1) if str(k) == str(name)]
+        if not (sheets := [s for s in sheets if key(s.name) == key(str(name))] or numbered):
+            advice = "leave --sheet out" if listed == "''" else f"give --sheet one of {listed}"
+            raise InputError(f"it has no sheet {quoted(name)}; {advice}")
+    if len(sheets) == 1:
+        return Header(sheets[0], answers, columns)
+    headers = [Header(s, answers, columns) for s in sheets if any(any(r[1]) for r in s.rows(None))]
+    fitting = [header for header in headers if header.holds(columns)]
+    if len(fitting or headers) > 1:
+        raise InputError(f"it has the sheets {listed}; choose one with --sheet")
+    return (fitting or headers or [Header(sheets[0], answers, columns)])[0]
 
 
 def _tally(
-    rows: list[Row], delimiter: str, answers: Answers, column: str | int | None
-) -> tuple[dict[int, Fraction], bool]:
-    """The amount at each position, and whether those are shares."""
-    position = cache(answers.position)
-    heading, body = heading_and_body(rows, answers, column)
-    width = max(len(row.cells) for row in body)
-    if heading.cells and width > len(heading.cells) and delimiter == ",":
-        line = next(row.line for row in body if len(row.cells) == width)
-        raise InputError(
-            f"line {line} has more cells than the header; put quotes "
-            "around numbers or answers that hold a comma"
-        )
-    filled = [k for k in range(width) if any(row.cell(k) for row in body)]
-    opinions, amounts = choose_columns(heading, body, filled, answers, column)
-
-    single = max(width, len(heading.cells)) == 1
-    # In a single column an empty row is a blank answer; anywhere else it is only spacing.
-    entries = [row for row in body if row.cells or (single and amounts is None)]
-    weights: dict[int, Fraction] = {}
-    if amounts is not None:
-        weights = read_amounts({row.line: row.cell(amounts) for row in entries}, delimiter)
-    footer = entries.pop() if len(entries) > 1 and is_footer(entries[-1]) else None
-    total = weights.pop(footer.line, None) if footer else None
-    tally: dict[int, Any] = Counter()
-    for row in entries:
-        if (place := position(row.cell(opinions))) is None:
-            raise InputError(
-                f"line {row.line}: {quoted(row.cell(opinions))} is not one of the opinions "
-                f"{quoted(', '.join(answers.listed))}; correct it, or map the answers with --scale"
-            )
-        if amounts is not None and place in tally and place != NEUTRAL:
-            raise InputError(
-                f"line {row.line}: the opinion {quoted(row.cell(opinions))} is listed twice; add "
-                "its rows up, or choose a column of answers with --column"
-            )
-        tally[place] += weights.get(row.line, 1)
-    held = sum(tally.values())
-    if footer and total is not None and abs(total - held) > total / 50:
-        raise InputError(
-            f"line {footer.line}: the rows add up to {float(held):g}, "
-            f"not {float(total):g}; correct the table"
-        )
-    are_shares = amounts is not None and (
-        amount_kind(heading.cell(amounts)) == "shares"
-        or any("%" in row.cell(amounts) for row in entries)
-        or any(weight.denominator != 1 for weight in weights.values())
-    )
-    if are_shares:
-        start_weights([Fraction(value) for value in tally.values()], list(tally))
-    return {place: Fraction(value) for place, value in tally.items()}, are_shares
+    header: Header, column: Any, weight: Any, where: Mapping[Any, Any]
+) -> tuple[Tally, list[str]]:
+    allowed: dict[int, list[str]] = {}
+    for name, values in where.items():
+        allowed.setdefault(header.find("--where", str(name)), []).extend(_listed(values))
+    conditions = {k: header.test(k, values) for k, values in allowed.items()}
+    weights = None if weight in (None, "none") else header.find("--weight", str(weight))
+    answers = None if column is None else header.find("--column", str(column))
+    if answers is not None and answers == weights:
+        raise InputError("--column and --weight name the same column; give the answers as --column")
+    columns = Columns(header, conditions, [k for k in (weights, *conditions) if k != answers])
+    answers, implied = columns.of_answers(answers, may_weigh=weight is None)
+    if weight is None:
+        weights = columns.of_weights(answers) if implied is None else implied
+    caveats = [
+        f"the column {quoted(header.name(k))} is not used, so each row counts once; "
+        f"give --weight {header.typed(k)} to use it, or --weight none"
+        for k in columns.weights[: weight is None and weights is None]
+    ]
+    return Tally(header, answers, weights, conditions), caveats
 
 
-def _without_neutral(
-    tally: dict[int, Fraction], states: Sequence[State], neutral: str
+def _amounts(
+    tally: Tally, states: Sequence[State], neutral: str, caveats: list[str]
 ) -> list[Fraction]:
-    amounts = [tally.get(k, Fraction(0)) for k in range(len(states))]
-    if not (undecided := tally.get(NEUTRAL)):
-        return amounts
-    found = f"{float(undecided):g} of {float(sum(tally.values())):g} answers are neutral or blank"
-    if neutral == "refuse":
-        raise InputError(
-            f"{found} (in a single column, an empty row is one), and "
-            "the model has no neutral state; "
-            "use --neutral drop to leave them out, or --neutral "
-            "split to share them between -1 and 1"
+    amounts = [tally.amounts.get(k, Fraction(0)) for k in range(len(states))]
+    for reason in tally.left_out.keys() & {BLANK, "no weight"}:
+        what = "have a blank answer" if reason == BLANK else "have no weight"
+        caveats.append(
+            f"{tally.rows[reason]} of {tally.rows.total()} rows {what}, and were left out"
         )
-    if neutral == "split":
-        if not {-1, 1} <= set(states):
+    if undecided := tally.amounts.get(NEUTRAL):
+        found = (
+            f"{float(undecided):g} of {float(sum(tally.amounts.values())):g} answers are neutral"
+        )
+        can_split = {-1, 1} <= set(states)
+        if neutral == "refuse" or (neutral == "split" and not can_split):
             raise InputError(
-                "neutral answers can be split only between states -1 and 1; use --neutral drop"
+                f"{found}, and the model has no neutral state; use --neutral drop to leave them out"
+                + ", or --neutral split to share them between -1 and 1" * can_split
             )
-        half = math.floor(undecided / 2) if undecided.denominator == 1 else undecided / 2
-        amounts[states.index(-1)] += half
-        amounts[states.index(1)] += undecided - half
-    warnings.warn(
-        f"{found}; they were {'left out' if neutral == 'drop' else 'split between -1 and 1'}",
-        stacklevel=3,
-    )
+        if neutral == "split":
+            half = math.floor(undecided / 2) if tally.are_whole else undecided / 2
+            amounts[states.index(-1)] += half
+            amounts[states.index(1)] += undecided - half
+        fate = "left out" if neutral == "drop" else "split between -1 and 1"
+        caveats.append(f"{found}; they were {fate}")
+    if not any(amounts):
+        raise InputError(
+            f"it holds no answers{_reasons(tally.left_out)}; check "
+            + ("--where and --column" if tally.where else "the file and --column")
+        )
     return amounts
+
+
+def _require_scalable(tally: Tally, N: Any, must_add_up: bool) -> None:
+    total, name = float(sum(tally.amounts.values())), tally.header.typed(tally.weight or 0)
+    if must_add_up and not tally.left_out and min(abs(total - 1), abs(total / 100 - 1)) > 0.02:
+        raise InputError(
+            f"its shares add up to {total:g}, not 1 or 100; correct them, "
+            f"or give --weight {name} and --N to take them as they are"
+        )
+    if N is None:
+        raise InputError(
+            "it holds shares or weights, not counts; give the population size with --N"
+        )
+
+
+def _codes(tally: Tally, states: Sequence[State]) -> list[str]:
+    """The caveat for answers that were taken as states, but may be a questionnaire's codes."""
+    seen = [states[k] for k in tally.amounts if isinstance(k, int)]
+    is_signed = any(row.cell(tally.column)[:1] == "+" for row in tally.header.sample)
+    if -1 not in states or is_signed or not all(isinstance(s, int) and s > 0 for s in seen):
+        return []
+    if (top := max(map(int, seen), default=0)) < (2 if tally.weight is None else 3):
+        return []
+    return [
+        f"every answer is positive, so all agents start on one side; if they are the codes 1 to "
+        f"{top} of a questionnaire, give --scale 1..{top} with M = {top // 2}"
+    ]
+
+
+def _describe(
+    survey: Survey, tally: Tally, states: Sequence[State], neutral: str, total: Any
+) -> None:
+    header = tally.header
+    survey.column = header.name(tally.column)
+    survey.weight = None if tally.weight is None else header.name(tally.weight)
+    dropped = {NEUTRAL: tally.rows[NEUTRAL]} if NEUTRAL in tally.rows and neutral != "split" else {}
+    survey.left_out = tally.left_out | dropped
+    survey.rows = tally.rows.total() - sum(survey.left_out.values())
+    first = header.sample[0].line if header.sample else 1
+    survey.summary = (
+        f"column {quoted(survey.column)}"
+        + f" of sheet {quoted(header.sheet.name)}" * bool(header.sheet.name)
+        + f" from {header.sheet.place(first)}, {survey.rows:,} rows "
+        + (
+            "of one person each"
+            if survey.weight is None
+            else f"weighted by {quoted(survey.weight)}"
+        )
+        + f", scaled to {sum(survey):,} agents" * (sum(survey) != total)
+        + f": counts {', '.join(map(str, survey))} for {', '.join(map(str, states))}"
+        + _reasons(survey.left_out)
+    )
+
+
+def _reasons(left_out: dict[str, int]) -> str:
+    listed = ", ".join(f"{rows:,} ({reason})" for reason, rows in left_out.items())
+    return f"; rows left out: {listed}" * bool(listed)

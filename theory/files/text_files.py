@@ -23,6 +23,10 @@ def read_text(path: PathLike, most_bytes: int, encoding: str | None = None) -> t
     A file that is not Unicode does not say which code page it uses. It is read as Windows-1252, and
     the caller decides whether the characters in doubt matter.
     """
+    return decoded(read_bytes(path, most_bytes), path, encoding)
+
+
+def read_bytes(path: PathLike, most_bytes: int) -> bytes:
     try:
         with Path(path).open("rb") as file:
             data = file.read(most_bytes + 1)
@@ -31,6 +35,11 @@ def read_text(path: PathLike, most_bytes: int, encoding: str | None = None) -> t
         raise InputError(f"cannot read {path}: {reason}; check the name") from None
     if len(data) > most_bytes:
         raise InputError(f"{path} is past the limit of {most_bytes:,} bytes; use a smaller file")
+    return data
+
+
+def decoded(data: bytes, path: PathLike, encoding: str | None = None) -> tuple[str, bool]:
+    """What `read_text` returns, from the file's bytes."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError(f"{path} is a workbook or an archive; save it as text (CSV UTF-8) first")
     stated = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
