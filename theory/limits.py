@@ -22,6 +22,14 @@ CONFIGURATION_MOVES = 10**9
 RATIONAL_CONFIGURATIONS = 1000
 SYMBOLIC_CONFIGURATIONS = 40
 COVARIANCE_STATES = 40
+NETWORK_AGENTS = 5 * 10**6
+NETWORK_EDGES = 10**7
+NETWORK_BYTES = 3 * 10**8
+PAIR_STATES = 24
+SNAPSHOTS = 12
+LAYOUT_AGENTS = 2000
+ELIMINATION_BYTES = 4 * 10**9
+NETWORK_JUMPS = 10**8
 OUTPUT_ROWS = 10**6
 SWEEP_POINTS = 10**5
 SIMULATION_SECONDS = 86_400
@@ -45,11 +53,19 @@ DESCRIPTIONS = {
     "workers": WORKERS,
     "estimated seconds of simulation on one core, without `--max-time`": SIMULATION_SECONDS,
     "runs × times × states in one set of trajectories": RECORDED_VALUES,
-    "configurations in `exact`": CONFIGURATIONS,
+    "configurations in `exact` and `stationary --by exact`": CONFIGURATIONS,
     "configurations × moves in `exact`": CONFIGURATION_MOVES,
     "configurations in `exact --rational`": RATIONAL_CONFIGURATIONS,
     "configurations with symbolic parameters": SYMBOLIC_CONFIGURATIONS,
     "states in `theory.covariance`": COVARIANCE_STATES,
+    "agents in a network": NETWORK_AGENTS,
+    "edges in a network, repeats included": NETWORK_EDGES,
+    "bytes in a network file, unpacked": NETWORK_BYTES,
+    "states and groups of zealots in the pair approximation": PAIR_STATES,
+    "times in `--snapshots`": SNAPSHOTS,
+    "agents in `--snapshots`, except on a lattice": LAYOUT_AGENTS,
+    "bytes of factors when the master equation is solved by elimination": ELIMINATION_BYTES,
+    "configurations × ordered pairs in `exact` on a network": NETWORK_JUMPS,
     "rows of a trajectory": OUTPUT_ROWS,
     "points of a sweep": SWEEP_POINTS,
     "bytes in a rule file": RULE_BYTES,

@@ -8,8 +8,10 @@ from typing import Any
 import mpmath
 import numpy as np
 import sympy as sp
+from sympy.printing.pycode import MpmathPrinter
 
 from mc.inputs import InputError
+from theory.precision import working
 
 
 def is_long(number: sp.Rational) -> bool:
@@ -26,6 +28,7 @@ def compiled(
 ) -> Callable[..., list[Any]]:
     """A function of `arguments`, in that order, that returns the list of values.
 
+    `module` is one of `sympy.lambdify`'s, or an mpmath context from `theory.precision`.
     The symbols are renamed first, so that no name of a user's reaches the generated code.
     """
     plain = {symbol: sp.Symbol(f"_a{index}") for index, symbol in enumerate(arguments)}
@@ -36,7 +39,12 @@ def compiled(
         raise InputError(
             f"the formula also depends on {', '.join(sorted(map(str, missing)))}; list them too"
         )
-    return sp.lambdify(list(plain.values()), renamed, modules=module, cse=True, docstring_limit=0)
+    options: dict[str, Any] = {"modules": module, "cse": True, "docstring_limit": 0}
+    if isinstance(module, mpmath.MPContext):
+        names = {name: getattr(module, name) for name in dir(module) if name in vars(mpmath)}
+        printer = MpmathPrinter({"fully_qualified_modules": False, "inline": True})
+        options |= {"modules": [names, "mpmath"], "printer": printer}
+    return sp.lambdify(list(plain.values()), renamed, **options)
 
 
 def lambdify(arguments: Sequence[sp.Symbol], formula: Any) -> Callable[..., np.ndarray]:
@@ -44,7 +52,7 @@ def lambdify(arguments: Sequence[sp.Symbol], formula: Any) -> Callable[..., np.n
 
     `formula` is an expression, a matrix, an equation, or a sequence of these; an equation stands
     for its right side. Arguments and constant entries broadcast, and the formula's own shape
-    comes first in the result. If a step overflows, as r^M may, mpmath does the work instead.
+    comes first in the result. If a step leaves the range of floats, as r^M may, mpmath does the work instead.
 
     >>> a, b = sp.symbols("a b")
     >>> lambdify([a, b], [a * b, 1])([1, 2, 3], 2)
@@ -60,27 +68,27 @@ def lambdify(arguments: Sequence[sp.Symbol], formula: Any) -> Callable[..., np.n
     rounded = [e.xreplace(floats) for e in sides]
     function = compiled(arguments, rounded, ["scipy", "numpy"])
     constants_fit = all(map(fits_double, floats.values()))
-    unbounded = cache(lambda: compiled(arguments, rounded, "mpmath"))
+    unbounded = cache(lambda mp: compiled(arguments, rounded, mp))
 
     def evaluate(*values: Any) -> np.ndarray:
         arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in values))
         grid, results = arrays[0].shape if arrays else (), None
         if constants_fit:
-            with suppress(FloatingPointError), np.errstate(over="raise", divide="raise"):
+            with suppress(FloatingPointError), np.errstate(all="raise"):
                 results = np.array([np.broadcast_to(each, grid) for each in function(*arrays)])
         if results is None:
-            results = _point_by_point(unbounded(), arrays, (len(rounded), *grid))
+            results = _point_by_point(unbounded, arrays, (len(rounded), *grid))
         return (np.real_if_close(results) * 1.0).reshape((*shape, *grid))[()]
 
     return evaluate
 
 
 def _point_by_point(
-    function: Callable[..., list[Any]], arrays: Sequence[np.ndarray], shape: tuple[int, ...]
+    function_in: Callable[[Any], Any], arrays: Sequence[np.ndarray], shape: tuple[int, ...]
 ) -> np.ndarray:
     results = np.full(shape, np.nan, complex)
-    with mpmath.workdps(20):
+    with working(20) as mp:
         for index in np.ndindex(shape[1:]):
             with suppress(ZeroDivisionError):
-                results[:, *index] = function(*(mpmath.mpf(array[index]) for array in arrays))
+                results[:, *index] = function_in(mp)(*(mp.mpf(array[index]) for array in arrays))
     return results

@@ -1,6 +1,5 @@
 """The one ODE solver, with bounded work and checked results."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -36,12 +35,8 @@ def solve(
         return rate(time, state)
 
     for method, calls_left in (("LSODA", lsoda_calls), ("BDF", 40_000)):  # noqa: B007
-        with (
-            warnings.catch_warnings(),
-            np.errstate(all="ignore"),
-            suppress(SolverError, ValueError),
-        ):
-            warnings.simplefilter("ignore")  # a failure is also in the status
+        # LSODA also warns when it fails, which raises where warnings are errors.
+        with np.errstate(all="ignore"), suppress(SolverError, ValueError, UserWarning):
             solution = solve_ivp(counted, span, start, method=method, jac=jacobian, **options)  # type: ignore[call-overload]
             if solution.status >= 0 and np.isfinite(solution.y).all():
                 return solution

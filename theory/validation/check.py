@@ -51,6 +51,8 @@ class Setting:
     seed: int
     #: Scales the number of runs.
     effort: float = 1
+    #: The user's network, for the checks that run on one.
+    network: Any = None
 
     def runs(self, usual: int) -> int:
         return max(30, round(usual * self.effort))
