@@ -8,7 +8,6 @@ from typing import Any
 import mpmath
 import numpy as np
 import sympy as sp
-from sympy.printing.pycode import MpmathPrinter
 
 from mc.inputs import InputError
 from theory.precision import working
@@ -39,12 +38,12 @@ def compiled(
         raise InputError(
             f"the formula also depends on {', '.join(sorted(map(str, missing)))}; list them too"
         )
-    options: dict[str, Any] = {"modules": module, "cse": True, "docstring_limit": 0}
-    if isinstance(module, mpmath.MPContext):
-        names = {name: getattr(module, name) for name in dir(module) if name in vars(mpmath)}
-        printer = MpmathPrinter({"fully_qualified_modules": False, "inline": True})
-        options |= {"modules": [names, "mpmath"], "printer": printer}
-    return sp.lambdify(list(plain.values()), renamed, **options)
+    if isinstance(module, mpmath.MPContext):  # its functions take the place of mpmath's own
+        module = [
+            {name: getattr(module, name) for name in dir(module) if name in vars(mpmath)},
+            "mpmath",
+        ]
+    return sp.lambdify(list(plain.values()), renamed, modules=module, cse=True, docstring_limit=0)
 
 
 def lambdify(arguments: Sequence[sp.Symbol], formula: Any) -> Callable[..., np.ndarray]:
