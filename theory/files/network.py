@@ -1,7 +1,6 @@
 """A network from whatever the user has: a graph, a matrix, a file or the name of a graph."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,9 @@ from scipy import sparse
 
 from mc.ensemble import resolve_seed
 from mc.inputs import InputError
-from theory.files.network_objects import from_graph, from_matrix
+from theory.files.network_formats.edge_table import Ends
+from theory.files.network_formats.file import read_network_file
+from theory.files.network_formats.objects import from_graph, from_matrix
 from theory.model import graphs
 from theory.model.arithmetic import read_number
 from theory.model.edge_list import to_network
@@ -25,7 +26,7 @@ def network(
     weighted: bool = False,
     directed: bool = False,
     largest_component: bool = False,
-    ends: Sequence[str | int] | str | None = None,
+    ends: Ends = None,
     N: Any = None,
     rng: Any = None,
     encoding: str | None = None,
@@ -54,7 +55,9 @@ def network(
     if ends is not None and not is_file:
         raise InputError("--ends names the columns of an edge list, and this is none; leave it out")
     if is_file:
-        raise InputError(f"cannot read {Path(source).name} yet")
+        if not os.path.lexists(source):
+            raise InputError(f"there is no file {source}; give one, or one of {graphs.SPECS}")
+        name, listed = Path(source).name, read_network_file(source, ends, encoding)
     elif isinstance(source, str):
         seed = resolve_seed(rng)
         name, listed = source.strip(), graphs.generate(source, N, np.random.default_rng(seed))

@@ -1,7 +1,7 @@
 """Edges as a source lists them, and how they become a network."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from mc.inputs import InputError, brief
+from theory import limits
 from theory.model.network import UPDATES, Network, counted
-
-NETWORK_AGENTS, NETWORK_EDGES = 5 * 10**6, 10**7
 
 
 @dataclass(frozen=True)
@@ -29,9 +28,19 @@ class EdgeList:
     shape: tuple[int, ...] | None = None
     notes: tuple[str, ...] = ()
 
+    def named_by(self, attribute: str) -> "EdgeList":
+        """With this attribute for labels, if it tells the agents apart; the old become `id`."""
+        names = self.attributes.get(attribute, ())
+        if len({name for name in names if isinstance(name, str | int)}) < len(self.labels):
+            return self
+        return replace(self, labels=names, attributes={**self.attributes, "id": self.labels})
+
 
 def require_size(agents: int, edges: int = 0) -> None:
-    for count, most, noun in ((agents, NETWORK_AGENTS, "agents"), (edges, NETWORK_EDGES, "edges")):
+    for count, most, noun in (
+        (agents, limits.NETWORK_AGENTS, "agents"),
+        (edges, limits.NETWORK_EDGES, "edges"),
+    ):
         if count > most:
             raise InputError(
                 f"a network of {brief(count)} {noun} is past the limit of {most:,}; "
@@ -96,12 +105,15 @@ def _adjacency(
     if weighted and listed.weights is None:
         if not repeats:
             raise InputError(
-                f"{name} has no weights; leave --weighted out, or call them 'weight' in the source"
+                f"{name} has no weights; leave --weighted out, call them 'weight' in the source, "
+                "or name their column third in --ends"
             )
         notes.append("an edge's weight is the number of times that it is listed")
     if directed:
         both = np.broadcast_to(listed.is_arc is None or listed.is_arc, kept.shape)[kept] == 0
-        matrix += sparse.csr_array((weights[both], (heads[both], tails[both])), (size, size))
+        matrix = matrix + sparse.csr_array(
+            (weights[both], (heads[both], tails[both])), (size, size)
+        )
     else:
         arcs, matrix = matrix.nnz, (matrix + matrix.T).tocsr()
         mutual = arcs - matrix.nnz // 2
@@ -151,6 +163,8 @@ def _largest_piece(
         raise InputError(
             f"{name} is in {pieces}, which never meet; use --largest-component "
             "(largest_component=True in Python) to keep the largest"
+            + f" ({'; '.join(notes)})"
+            * bool(notes)
         )
     notes.append(f"kept the {'first ' * int(times[0] > 1)}largest of {pieces}")
     return np.flatnonzero(piece == sizes.argmax())

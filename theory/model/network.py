@@ -1,11 +1,17 @@
 """A network: the probability π(i, j) that a step picks agent i first and agent j second."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+
+from mc.inputs import InputError
+from mc.start import Opinions
+from theory.model.arithmetic import plain_signs, quoted
+from theory.model.rule import PairRule
 
 UPDATES = ("node", "reverse", "edge")
 
@@ -57,9 +63,59 @@ class Network:
         counts = f"{counted(self.agents, 'agent')}, {counted(self.edges, links)}"
         return "; ".join([f"{self.name}: {counts}, {self.update} update", *self.notes])
 
+    def opinions(
+        self, source: Any, rule: PairRule, meaning: Mapping[Any, Any] | None = None
+    ) -> Opinions:
+        """A start that names each agent's state.
+
+        Args:
+            source: the name of a node attribute, or a mapping {label: value}.
+            rule: whose states are meant.
+            meaning: {value: state}, unless the values are the states themselves.
+
+        >>> import networkx, theory
+        >>> club = theory.network(networkx.karate_club_graph())
+        >>> start = club.opinions("club", theory.MModel(M=2), {"Mr. Hi": -1, "Officer": 1})
+        >>> np.bincount(start.positions)
+        array([ 0, 17, 17])
+        """
+        if isinstance(source, str) and source in self.attributes:
+            values = self.attributes[source]
+        elif hasattr(source, "keys"):
+            values = [source.get(label) for label in self.labels]
+        else:
+            raise InputError(
+                f"{quoted(source)} is no node attribute of {self.name}, which has "
+                f"{quoted(list(self.attributes)) if self.attributes else 'none'}; give one of "
+                "its attributes, or a table of agents and opinions (a mapping in Python)"
+            )
+        position = {plain_key(state): k for k, state in enumerate(rule.states)}
+        for state in (meaning or {}).values():
+            if plain_key(state) not in position:
+                raise InputError(f"unknown state {quoted(state)}; use one of {quoted(rule.states)}")
+        position |= {plain_key(v): position[plain_key(s)] for v, s in (meaning or {}).items()}
+        keys = list(map(plain_key, values))
+        if unknown := [key for key in dict.fromkeys(keys) if key not in position]:
+            agent = quoted(self.labels[keys.index(unknown[0])])
+            raise InputError(
+                f"the agent {agent} has no opinion; give every agent one"
+                if unknown[0] == ""
+                else f"the values {quoted(unknown)}, as of the agent {agent}, are not among the "
+                f"states {quoted(list(rule.states))}; say which state each stands for with "
+                "--meaning VALUE=STATE (meaning={value: state} in Python)"
+            )
+        return Opinions(np.array([position[key] for key in keys]))
+
     def __repr__(self) -> str:
         return f"<Network {self.summary}>"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def plain_key(value: Any) -> str:
+    """A label or an opinion as it is compared: 2, "+2" and 2.0 are alike."""
+    text = "" if value is None else str(value).strip()
+    number = re.fullmatch(r"\+?(-?(?:0|[1-9][0-9]*))(?:[.,]00?)?", plain_signs(text))
+    return number[1] if number else text
+
+
+def counted(count: int | np.integer, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,14 +1,15 @@
 """The options that put the agents on a network."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from typer import Option
 
 import theory
 from theory.cli import console
-from theory.cli.options.population import StartOptions
-from theory.cli.options.values import number, one_of
+from theory.cli.options.population import StartOptions, typed_start
+from theory.cli.options.values import assignments, number, one_of
 
 if TYPE_CHECKING:
     from theory.model.network import Network
@@ -55,16 +56,33 @@ class NetworkOptions:
             help="The columns that name an edge's ends, by heading or number; a third has weights.",
         ),
     ] = None
+    meaning: Annotated[
+        list[str] | None,
+        Option(
+            "--meaning",
+            metavar="VALUE=STATE",
+            help="With --start node:ATTRIBUTE or node:TABLE, which give each agent its own "
+            "opinion: the state that a value stands for. May be repeated.",
+        ),
+    ] = None
 
     @property
     def given(self) -> bool:
         """Whether there is a network. Options that describe one are refused without it."""
-        if self.spec is None and self != NetworkOptions():
+        if self.spec is None and any(vars(self).values()):
             raise theory.InputError(
-                "--update, --weighted, --directed, --largest-component and --ends describe a "
-                "network; give one with --network"
+                "--update, --weighted, --directed, --largest-component, --ends and --meaning "
+                "describe a network; give one with --network"
             )
         return self.spec is not None
+
+    @property
+    def regular_degree(self) -> str | None:
+        """The Z of regular:Z, on which the update makes no difference."""
+        kind, _, degree = (self.spec or "").partition(":")
+        one_of("--update", self.update or "node", "node", "reverse", "edge")
+        is_plain = not any((self.weighted, self.directed, self.ends, self.meaning))
+        return degree if kind.strip().lower() == "regular" and is_plain else None
 
     def load(self, N: Any, encoding: str | None = None, seed: Any = None) -> "Network":
         """Make the network, and say what was read."""
@@ -87,8 +105,47 @@ class NetworkOptions:
         self, start: StartOptions, rule: "PairRule", encoding: str | None, seed: Any = None
     ) -> dict[str, Any]:
         """The `N` and `start` arguments of the library's functions, and `network` if given."""
+        is_named = start.start.lower().startswith("node:")
+        if self.meaning and not is_named:
+            raise theory.InputError("--meaning goes with --start node:ATTRIBUTE or node:TABLE")
         if not self.given:
+            if is_named:
+                raise theory.InputError(
+                    "--start node:... is for a network; give one with --network"
+                )
             return start.population(rule, encoding)
         network = self.load(number("N", start.agents), encoding, seed)
-        sized = replace(start, agents=str(network.agents))
-        return sized.population(rule, encoding) | {"network": network}
+        if is_named:
+            opinions = self._opinions(start, network, rule, encoding)
+            return {"N": network.agents, "start": opinions, "network": network}
+        population = replace(start, agents=str(network.agents)).population(rule, encoding)
+        if typed_start(start.start) is None:
+            console.note(
+                "the survey's answers are placed on the network at random; a table that gives "
+                "each agent its own is read with --start node:TABLE"
+            )
+        return population | {"network": network}
+
+    def _opinions(
+        self, start: StartOptions, network: "Network", rule: "PairRule", encoding: str | None
+    ) -> Any:
+        import numpy as np
+
+        from theory.files.opinions import read_opinion_table
+
+        name, column = start.start[len("node:") :], start.survey.column
+        is_table = name not in network.attributes and Path(name[:255]).exists()
+        if start.survey != type(start.survey)(column=column if is_table else None):
+            raise theory.InputError(
+                "the options of a survey do not apply to --start node:..., except --column for a "
+                "table; say what the values stand for with --meaning VALUE=STATE"
+            )
+        meaning = assignments("--meaning", self.meaning, "0=-1", once=True)
+        if is_table:
+            opinions, source = read_opinion_table(name, network, rule, column, meaning, encoding)
+        else:
+            opinions, source = network.opinions(name, rule, meaning), f"the attribute {name!r}"
+        counts = np.bincount(opinions.positions, minlength=len(rule.states)).tolist()
+        held = console.endings(dict(zip(map(str, rule.states), counts, strict=True)))
+        console.note(f"start: {source}; agents by state, {held}")
+        return opinions

@@ -45,6 +45,7 @@ def from_matrix(matrix: Any) -> EdgeList:
     require_size(matrix.shape[0])
     entries = sparse.coo_array(matrix, dtype=float, copy=True)
     entries.eliminate_zeros()
-    is_symmetric = (entries.tocsr() != entries.T.tocsr()).nnz == 0
+    is_symmetric = (entries.tocsr() - entries.T.tocsr()).count_nonzero() == 0
     entries = sparse.coo_array(sparse.triu(entries)) if is_symmetric else entries
-    return EdgeList(range(matrix.shape[0]), *entries.coords, entries.data, not is_symmetric)
+    tails, heads = entries.coords
+    return EdgeList(range(matrix.shape[0]), tails, heads, entries.data, not is_symmetric)
