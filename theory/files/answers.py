@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from itertools import chain
 from typing import Any
 
@@ -15,7 +16,7 @@ from theory.model.arithmetic import quoted
 from theory.model.law import State
 
 NEUTRAL, BLANK = "neutral", "blank"
-_BLANKS = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "#null!", "none", "-", ".", "(blank)")
+BLANKS = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "#null!", "none", "-", ".", "(blank)")
 
 
 class Answers:
@@ -37,7 +38,7 @@ class Answers:
         keys, absent = Counter(map(key, exact)), {key(str(m)): f"missing: {m}" for m in missing}
         self.exact = {text: meaning for text, meaning in exact.items() if key(text) not in absent}
         self.loose: dict[str, int | str] = {
-            **dict.fromkeys(_BLANKS, BLANK),
+            **dict.fromkeys(BLANKS, BLANK),
             NEUTRAL: NEUTRAL,
             DECLARED_MISSING: DECLARED_MISSING,
             **{key(text): meaning for text, meaning in exact.items() if keys[key(text)] == 1},
@@ -73,7 +74,7 @@ class Weights:
     def __init__(self, groups: Iterable[list[str]], mark: str | None, delimiter: str) -> None:
         """`mark` is the decimal mark if the numbers leave it open; None if that is in doubt too."""
         self.are_whole, self.mark, doubtful, total = True, mark, "", 0.0
-        for cell in map(_bare, dict.fromkeys(chain(*groups))):
+        for cell in map(cache(_bare), chain(*groups)):
             self.are_whole &= "%" not in cell
             marks = re.findall(r"[.,]", cell := cell.rstrip("% "))
             if marks and not _AMBIGUOUS.fullmatch(cell):

@@ -1,12 +1,11 @@
 """The top of a survey: where its headings end, and which column a name means."""
 
-import math
 import re
 import shlex
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from functools import cache
-from itertools import islice
+from itertools import islice, takewhile
 
 from mc.inputs import InputError
 from theory.files.answers import Answers, is_number, key
@@ -16,6 +15,9 @@ from theory.model.arithmetic import quoted
 
 ANSWERS = r"opinions?|state|answers?|response|k"
 IDS = r"(.*[ _])?id|(resp|case|part|pers|subj|user)\w*[ _]?(id|number|no\.?)|name|respondent"
+_SHORT = r"([^\W_]+[\W_]+){{0,2}}\W?({})([\W_]+[^\W_]+){{0,2}}\W*"  # a label, not a question
+SHARES = _SHORT.format("shares?|fraction|proportion|density|percent(ages?)?|pct|%")
+COUNTS = _SHORT.format("counts?|n|freq(uency)?|respondents|agents|people|number")
 TOTAL = r"(grand )?total|sum"
 _SUMMARY = rf"{TOTAL}|subtotal|mean|median|answered|skipped"
 #: These may also be names or answers, so they mark a summary only in a column of numbers.
@@ -46,41 +48,38 @@ class Header:
             self.rows = [Row(row.line, ["", *row.cells]) for row in self.rows]  # R's row names
 
     def _headings(self, rows: list[Row], names: Iterable[str]) -> list[Row]:
-        numbers = set(map(str, range(1, self.width + 1)))
-        wanted = {key(name) for name in names if name not in numbers}
+        wanted = set(map(key, names)) - set(map(str, range(1, self.width + 1)))
         is_opinion, lines = self.answers.is_opinion, {row.line for row in rows}
-        are_codes = all(map(is_number, self.answers.listed))
-
-        def is_text(row: Row) -> bool:
-            is_data = any(is_opinion(cell) or is_number(cell) for cell in row.cells)
-            return is_comment(row) or not is_data or row.cells == ["", "0"]  # pandas' nameless one
+        texts = list(takewhile(lambda row: is_comment(row) or not self._is_data(row), rows))
+        width = len(rows[-1].cells)
 
         def fitness(row: Row) -> tuple[int, ...]:
-            named = [k for k, cell in enumerate(row.cells) if re.fullmatch(ANSWERS, key(cell))]
+            keys = list(map(key, row.cells))
+            named = [k for k, heading in enumerate(keys) if re.fullmatch(ANSWERS, heading)]
             below = (other.cell(k) for other in rows if other.line > row.line for k in named)
-            is_named = bool(wanted.intersection(map(key, row.cells)))
-            heads_answers = any(map(is_opinion, below)) and not any(map(is_opinion, row.cells))
-            is_above = row.line < first and None in map(
-                self.answers.meaning, filter(None, row.cells)
-            )
+            is_named = bool(wanted.intersection(keys))
+            heads_answers = any(map(is_opinion, below)) and not any(map(is_opinion, keys))
+            is_text = row in texts and None in map(self.answers.meaning, keys)
             return (
-                is_named or heads_answers or (is_above and not is_comment(row)),
-                any(row.cells[1:]),
+                is_named or heads_answers or (is_text and not is_comment(row)),
+                any(keys[1:]) or width == 1,  # a title has one cell
                 is_named,
                 heads_answers,
-                max(k for k, cell in enumerate(row.cells) if cell),
-                row.line + 1 in lines
-                and not (self.width == 1 and are_codes and " " in row.cell(0)),
+                min(max(k for k, cell in enumerate(row.cells) if cell), width - 1),
+                any(re.fullmatch(rf"{IDS}|{COUNTS}|[qv]\d.*|.*\?", heading) for heading in keys),
+                row.line + 1 in lines,
             )
 
         # Of equals the first is taken, so that a mistyped first answer cannot pass for the header.
-        first = next((row.line for row in rows if not is_text(row)), math.inf)
         top = rows.index(max(rows, key=fitness))
         if not fitness(rows[top])[0]:
-            return [row for row in rows[:1] if row.cells == ["", "0"]]
+            return [row for row in rows[:1] if row.cells == ["", "0"]]  # pandas' nameless series
         top -= top > 0 and _continues(rows[top - 1], rows[top])
         more = [k for k, row in enumerate(rows[top:][:3]) if k and _continues(rows[top], row)]
         return rows[top : top + 1 + max(more, default=0)]
+
+    def _is_data(self, row: Row) -> bool:
+        return any(self.answers.is_opinion(cell) or is_number(cell) for cell in row.cells)
 
     def heading(self, column: int) -> str:
         return self.rows[0].cell(column) if self.rows else ""

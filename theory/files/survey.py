@@ -10,10 +10,10 @@ from mc.inputs import InputError, whole
 from mc.start import apportion, zealot_counts
 from theory import limits
 from theory.files.answers import BLANK, NEUTRAL, Answers, key
-from theory.files.header import Header
+from theory.files.header import SHARES, Header
 from theory.files.sheet import Sheet
 from theory.files.sheet_formats import open_sheets
-from theory.files.survey_columns import SHARES, Columns
+from theory.files.survey_columns import Columns
 from theory.files.tally import Tally
 from theory.files.text_files import PathLike
 from theory.model.arithmetic import quoted

@@ -9,13 +9,13 @@ from functools import cache
 from itertools import islice
 
 from mc.inputs import InputError
-from theory.files.answers import BLANK, NEUTRAL, Weights, key
-from theory.files.header import SUMS_UP, TOTAL, Header, is_comment
+from theory.files.answers import BLANK, BLANKS, NEUTRAL, Weights, key
+from theory.files.header import COUNTS, SUMS_UP, TOTAL, Header, is_comment
 from theory.files.sheet import Row
 from theory.files.sheet_formats import DECLARED_MISSING
-from theory.files.survey_columns import COUNTS
 from theory.model.arithmetic import quoted
 
+_NO_WEIGHT = {*BLANKS, DECLARED_MISSING}
 _SUMMARY = "a total or other summary"
 
 
@@ -30,7 +30,6 @@ class Tally:
         where: Mapping[int, Callable[[str], bool]],
     ) -> None:
         self.header, self.column, self.weight, self.where = header, column, weight, where
-        self.rows: Counter[int | str] = Counter()
         self._cells: dict[int | str, list[str]] = defaultdict(list)
         self._total: Row | None = None
         answers, labels = header.answers, header.sheet.labels.get(column, {})
@@ -47,9 +46,8 @@ class Tally:
 
         self._meaning = meaning
         for outcome, cells in self._outcomes():
-            self.rows[outcome] += 1
-            if weight is not None and outcome != _SUMMARY:
-                self._cells[outcome].append(cells[weight])
+            self._cells[outcome].append("" if weight is None else cells[weight])
+        self.rows = Counter({outcome: len(cells) for outcome, cells in self._cells.items()})
         kept = [outcome for outcome in self.rows if outcome == NEUTRAL or isinstance(outcome, int)]
         self.left_out = {str(k): rows for k, rows in self.rows.items() if k not in kept}
         self.are_whole = True
@@ -80,9 +78,11 @@ class Tally:
                 self._require_one_row(Row(line, cells), width)
             if tests and (failed := [k for k, test in tests if not test(cells[k])]):
                 outcome = f"another {header.name(failed[0])}"
-            elif (outcome is None or SUMS_UP.fullmatch(first)) and self._sums_up(Row(line, cells)):
+            elif (outcome is None or (first >= "A" and SUMS_UP.fullmatch(first))) and self._sums_up(
+                Row(line, cells)
+            ):
                 outcome = _SUMMARY
-            elif weight is not None and outcome != BLANK and _is_empty(cells[weight]):
+            elif weight is not None and outcome != BLANK and cells[weight].lower() in _NO_WEIGHT:
                 outcome = "no weight"
             elif outcome is None:
                 raise self._unknown(Row(line, cells))
@@ -141,14 +141,10 @@ class Tally:
         self.are_whole = weights.are_whole
         if self._total and not self.where and (stated := weights.ratio(self._total.cell(column))):
             held, total = sum(self.amounts.values()), Fraction(*stated)
-            rest = (self._cells[reason] for reason in self.left_out)
+            rest = (self._cells[reason] for reason in self.left_out if reason != _SUMMARY)
             most = held + sum(weights.total(filter(weights.ratio, cells)) for cells in rest)
             if not held * 49 / 50 <= total <= most * 51 / 50:
                 raise InputError(
                     f"{header.sheet.place(self._total.line)}: the rows add up to {float(most):g}, "
                     f"not {float(total):g}; correct the table, or delete its total"
                 )
-
-
-def _is_empty(weight: str) -> bool:
-    return weight in ("", "NA", "NaN", "nan", ".", "-", "#N/A", "#NULL!", DECLARED_MISSING)
