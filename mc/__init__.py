@@ -6,8 +6,9 @@ only a rule's transition table, never a derived formula, so it can judge the for
 
 from mc.ensemble import consensus_times, trajectories
 from mc.inputs import InputError, SolverError
+from mc.long_run import stationary
 from mc.network import Network
-from mc.results import ConsensusTimes, Trajectories
+from mc.results import ConsensusTimes, Stationary, Trajectories
 from mc.start import Opinions
 from mc.table import Rule
 
@@ -18,7 +19,9 @@ __all__ = [
     "Opinions",
     "Rule",
     "SolverError",
+    "Stationary",
     "Trajectories",
     "consensus_times",
+    "stationary",
     "trajectories",
 ]

@@ -42,12 +42,11 @@ class MixedRuns(Runs):
             yield live[~busy], stretch.counts, stretch
 
     def record(self, wanted: np.ndarray, filled: np.ndarray, log: dict[str, np.ndarray]) -> None:
-        counts, clock, recorded = self.counts, self.clock, log["counts"]
+        counts, clock = self.counts, self.clock
         moving = self.can_move(np.arange(len(counts)))
         known = np.where(moving, wanted.searchsorted(clock, "right"), len(wanted))
-        for run in np.flatnonzero(known > filled):
-            recorded[run, filled[run] : known[run]] = counts[run]
-        filled[:] = known
+        due = np.flatnonzero(known > filled)
+        log["counts"][due, filled[due]], filled[:] = counts[due], known
         if (filled == len(wanted)).all():
             return
         # Exact runs go on past the last time, so that the grid never alters the draws.
@@ -58,12 +57,29 @@ class MixedRuns(Runs):
                 every = np.arange(1, len(how.codes) + 1)[:, None].repeat(len(rows), axis=1)
                 moments = clock[rows] + how.clock(every)
                 passed = wanted.searchsorted(moments[-1])
-                for column in np.flatnonzero(passed > filled[rows]).tolist():
-                    run = rows[column]
-                    due = slice(filled[run], passed[column])
-                    marks = moments[:, column].searchsorted(wanted[due], "right")
-                    recorded[run, due] = how.history(self.table, column, counts[run], marks)
+                if (due := np.flatnonzero(passed > filled[rows])).size:
+                    slots = wanted.searchsorted(moments[:, due])
+                    self._replay(how, due, rows[due], slots, filled[rows[due]], log["counts"])
                 filled[rows], clock[rows] = passed, moments[-1]
             else:
                 clock[rows] += how
             counts[rows] = after
+
+    def _replay(
+        self,
+        stretch: Stretch,
+        columns: np.ndarray,
+        runs: np.ndarray,
+        slots: np.ndarray,
+        first: np.ndarray,
+        recorded: np.ndarray,
+    ) -> None:
+        """Fill each run's slots from its `first` on. Each move shows from its own slot onward."""
+        lengths = slots[-1] - first
+        starts, total = lengths.cumsum() - lengths, lengths.sum()  # the runs' slots, end to end
+        cells = np.where(slots < slots[-1], slots + (starts - first), total)
+        changes = stretch.history(self.table, columns, cells, total)
+        running = changes.cumsum(axis=0)
+        before = self.counts[runs] - (running - changes)[starts]
+        places = np.arange(total) - (starts - first).repeat(lengths)
+        recorded[runs.repeat(lengths), places] = before.repeat(lengths, axis=0) + running

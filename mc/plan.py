@@ -76,6 +76,21 @@ class Plan:
             for k, seed in enumerate(np.random.SeedSequence(self.seed).spawn(count))
         ]
 
+    def seconds(self, time: Any, activity: float = 1, recorded: bool = False) -> Any:
+        """The work of following every run for so long, if this share of the steps make a move.
+
+        It is good to a factor of a few, from the measured costs of a meeting, an event and a leap.
+        """
+        N, moves, pace, runs = self.start.N, len(self.table), self.table.pace, self.runs
+        by_events = N * activity * (2e-5 + runs * moves * 1e-8)
+        if self.leap_size:
+            return time * min(by_events, 2 * pace / self.leap_size * (2e-4 + runs * moves * 2e-7))
+        by_meetings = N * min(runs * 1e-7, 3e-6 + runs * 2e-8 * (1 + N / 5e4))
+        if self.arcs:
+            return time * pace * by_meetings
+        by_meetings += 1e-4 + recorded * runs * (N * 7e-8 + 2e-5)
+        return time * max(min(pace * by_meetings, by_events), 1e-300)
+
     def carry_out(
         self,
         jobs: Sequence[Job],

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mc.inputs import InputError
+from mc.inputs import InputError, whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +110,50 @@ class Trajectories:
     def x(self) -> np.ndarray:
         """Densities, indexed by run, time and state."""
         return self.counts / self.N
+
+
+@dataclass(frozen=True, eq=False)
+class Stationary:
+    """The long-run distribution of the free agents' densities, in the order of `states`."""
+
+    states: tuple[int | str, ...]
+    N: int
+    #: "exact", or "leap", which is an approximation.
+    method: str
+    seed: int
+    #: The length of each run, and the part of it that was left out at first.
+    time: float
+    burn_in: float
+    #: That of the slowest state. It cannot come out below `time`/4000, half the samples' spacing.
+    correlation_time: float
+    mean: np.ndarray
+    mean_se: np.ndarray
+    variance: np.ndarray
+    variance_se: np.ndarray
+    #: The samples after the burn-in, indexed by run, sample and state.
+    counts: np.ndarray = field(repr=False)
+    #: What `stationary` warns of.
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def runs(self) -> int:
+        return len(self.counts)
+
+    @property
+    def x(self) -> np.ndarray:
+        """The samples as densities."""
+        return self.counts / self.N
+
+    def histogram(self, bins: int = 60) -> tuple[np.ndarray, np.ndarray]:
+        """For each state, the edges of the bins as densities, and the share of samples in each.
+
+        A state's bins hold equally many whole counts, so the last may be empty.
+        """
+        bins, counts = whole("bins", bins, 1, 10**6), self.counts.reshape(-1, len(self.states))
+        low, width = counts.min(axis=0), np.ptp(counts, axis=0) // bins + 1
+        shares = [np.bincount(column, minlength=bins) for column in ((counts - low) // width).T]
+        edges = low[:, None] - 0.5 + width[:, None] * np.arange(bins + 1)
+        return edges / self.N, np.array(shares) / len(counts)
 
 
 def _summary(times: np.ndarray) -> tuple[float, float, float]:

@@ -32,16 +32,16 @@ class Stretch:
             marks[1, rested] = self._last(np.arange(len(table) + 1) < len(table), rested)
         return self.clock(marks)
 
-    def history(self, table: Table, run: int, before: np.ndarray, marks: np.ndarray) -> np.ndarray:
-        """One run's counts after each of the rising `marks`, given those `before` the stretch."""
-        moves = table.moves[self.move_of[self.codes[: marks[-1], run]]]
-        interval = np.repeat(np.arange(len(marks)), np.diff(marks, prepend=0))
-        cells = moves + table.size * interval[:, None]
-        lost, gained = (
-            np.bincount(half.ravel(), minlength=len(marks) * table.size)
-            for half in (cells[:, :2], cells[:, 2:])
+    def history(self, table: Table, runs: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:
+        """The change of the counts in each of `count` cells, given a cell for each code."""
+        moves = self.move_of.take(self.codes[:, runs]).ravel()
+        made = np.flatnonzero((moves < len(table)) & (cells.ravel() < count))
+        moves, places = moves.take(made).astype(np.intp), table.size * cells.take(made)
+        first, second, new_first, new_second = (
+            np.bincount(places + kinds.take(moves), minlength=count * table.size)
+            for kinds in table.moves.T
         )
-        return before + (gained - lost).reshape(-1, table.size).cumsum(axis=0)
+        return (new_first + new_second - first - second).reshape(count, -1)
 
     def _last(self, matters: np.ndarray, runs: np.ndarray) -> np.ndarray:
         hits = matters.take(self.move_of.take(self.codes[::-1, runs]))

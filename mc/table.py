@@ -61,7 +61,9 @@ class Table:
         np.add.at(self.reactivity, (self.first, self.second), self.probability)
         if not ordered:
             self.reactivity = np.maximum(self.reactivity, self.reactivity.T)
-        if self.reactivity.max() > 1 + 1e-9:
+        #: The largest probability with which a pair reacts.
+        self.pace = float(self.reactivity.max()) or 1.0
+        if self.pace > 1 + 1e-9:
             raise InputError("a pair's probabilities add up to more than 1; lower them")
 
     def __len__(self) -> int:
