@@ -58,7 +58,7 @@ def derive(
         console.show(rendered)
         return
     equations = [
-        {"text": text(e), "latex": latex(e)} for step in derivation.steps for e in step.equations
+        {"text": text(e), "latex": latex(e)} for _, shown in derivation.shown for e in shown
     ]
     result: dict[str, Any] = {
         "topic": topic,

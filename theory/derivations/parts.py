@@ -6,7 +6,7 @@ from theory.derivations.document import Derivation, Step
 from theory.derivations.numpy_module import Function
 from theory.model.rule import PairRule
 from theory.symbolic.general import general_forms
-from theory.symbolic.notation import Equations, Named, by_state, equations
+from theory.symbolic.notation import Equations, Named, equations, state_tex
 
 Parts = tuple[list[Step], list[Function]]
 
@@ -24,7 +24,8 @@ def document(title: str, rule: PairRule, parts: Parts) -> Derivation:
     ]
     free = set().union(*(sp.S(c.xreplace(rule.given)).free_symbols for c in rule.law.probabilities))
     parameters = {symbol: rule.defaults.get(symbol) for symbol in sorted(free, key=str)}
-    return Derivation(title, ", ".join([rule.name, *numbers]), *parts, parameters)
+    subject = ", ".join([rule.name, *numbers])
+    return Derivation(title, subject, *parts, parameters, structure=rule.symbolic_structure)
 
 
 def _short(value: sp.Expr) -> str:
@@ -33,17 +34,20 @@ def _short(value: sp.Expr) -> str:
 
 def entries(rule: PairRule, matrix: sp.Matrix, letter: str, upper: bool = False) -> Equations:
     """A matrix as its non-zero entries, which fit a page at any size."""
-    labels = by_state(rule.states, "@", "@")
+    states, cells = rule.states, matrix.todok()
+    # Signed states go outward from the centre, so that the upper half is its own mirror image.
+    place = [(abs(int(k)), int(k) < 0) for k in states] if rule.law.sides else range(len(states))
+    listed = sorted(cells, key=lambda cell: (place[cell[0]], place[cell[1]]))
     return equations(
         (
             Named(
-                f"{letter}[{labels[k].name},{labels[j].name}]",
-                f"{letter}_{{{labels[k].tex},{labels[j].tex}}}",
+                f"{letter}[{states[k]},{states[j]}]",
+                f"{letter}_{{{state_tex(states[k])},{state_tex(states[j])}}}",
             ),
-            entry,
+            cells[k, j],
         )
-        for (k, j), entry in sorted(matrix.todok().items())
-        if j >= k or not upper
+        for k, j in listed
+        if not upper or place[k] <= place[j]
     )
 
 

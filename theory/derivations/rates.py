@@ -7,7 +7,7 @@ from theory.derivations.numpy_module import Function
 from theory.derivations.parts import Parts, document, entries, for_any_M
 from theory.model.rule import PairRule
 from theory.symbolic import rates
-from theory.symbolic.notation import Named, by_state, equations
+from theory.symbolic.notation import Named, equations, state_tex
 
 TITLE = "Rate equations"
 
@@ -31,9 +31,7 @@ def _rates(rule: PairRule) -> Parts:
         (
             Named(
                 f"w[{rule.states[a]}→{rule.states[b]}]",
-                "w_{{{}\\to{}}}".format(
-                    *(s.tex for s in by_state((rule.states[a], rule.states[b]), "@", "@"))
-                ),
+                rf"w_{{{state_tex(rule.states[a])}\to{state_tex(rule.states[b])}}}",
             ),
             sp.Add(*(c * partner for partner, c in partners.items())).xreplace(rule.given),
         )

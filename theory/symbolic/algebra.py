@@ -1,6 +1,7 @@
 """Rearrangements that never multiply a sum out, so that they stay fast for a long ladder."""
 
 from collections import Counter
+from functools import lru_cache
 
 import sympy as sp
 
@@ -52,3 +53,14 @@ def _one_fraction(formula: sp.Expr) -> sp.Expr:
         below |= Counter({base: -int(n) for base, n in powers if n.is_Integer and n < 0})
     common = sp.Mul(*(base**n for base, n in below.items()))
     return sp.Add(*(term * common for term in terms)) / common
+
+
+@lru_cache(maxsize=256)  # the densities of a fixed point share one long denominator
+def without_common_factors(formula: sp.Expr) -> sp.Expr:
+    """Each bracket, from the inside out, with what its terms share taken out of it."""
+    if formula.is_Atom or formula.is_Indexed:
+        return formula
+    if isinstance(formula, sp.Sum):
+        return sp.factor_terms(sp.Sum(sp.expand_power_exp(formula.function), *formula.limits))
+    formula = formula.func(*map(without_common_factors, formula.args))
+    return sp.factor_terms(formula) if formula.is_Add else sp.powsimp(formula, combine="exp")

@@ -10,7 +10,15 @@ from mc.inputs import InputError
 from theory.model.law import parameter
 from theory.model.m_model import MModel, P, Q
 from theory.symbolic.algebra import in_m, unnested
-from theory.symbolic.ladder import Ladder, MissingProperty, Side, Source, ladder_of, ratios
+from theory.symbolic.ladder import (
+    Ladder,
+    MissingProperty,
+    Side,
+    Source,
+    as_structure,
+    ladder_of,
+    ratios,
+)
 from theory.symbolic.notation import (
     SIDES_AT_M,
     SIGMA,
@@ -162,7 +170,7 @@ def paper_closure(model: Source) -> PaperClosure:
         known[A],
         solution.xreplace(known),
         time.xreplace(known),
-        equations(steps),
+        equations(steps, as_structure(model)),
     )
 
 
@@ -212,10 +220,11 @@ def constant_current_closure(model: Source) -> ConstantCurrentClosure:
         sign = -1 if name in (G[0], H[0]) else 1
         linear[name] = stand_ins[value, 0] + sign * m * stand_ins[sign * change, 1]
     slope = sp.factor(2 * current.xreplace(linear).diff(m).xreplace({m: sp.S.Zero}))
-    slope = unnested(slope.xreplace({symbol: value for (value, _), symbol in stand_ins.items()}))
+    values = {symbol: value for (value, _), symbol in stand_ins.items()}
+    slope = unnested(slope.xreplace(values))
     steps = [*alphas.items(), *sums.items(), (J, current), (dm_dt, 2 * J)]
     steps += [(growth, slope)] * ladder_of(model).is_mirrored
-    return ConstantCurrentClosure(rate, slope, equations(steps))
+    return ConstantCurrentClosure(rate, slope, equations(steps, as_structure(model)))
 
 
 def _at_the_centre(each: sp.Expr, alphas: dict[sp.Symbol, sp.Expr]) -> tuple[sp.Expr, sp.Expr]:

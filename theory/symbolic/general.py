@@ -63,7 +63,8 @@ def general_forms(topic: str) -> Equations:
     """Results for any M ≥ 2, without rejection: "rates", "fixed-points", "laplace" or "closure".
 
     >>> general_forms("fixed-points")
-    x[±k] = (p/q)**(k - 1)/(2*Sum((p/q)**n, (n, 0, M - 1)))
+    r = p/q
+    x[±k] = r**(k - 1)/(2*Sum(r**n, (n, 0, M - 1)))
     """
     if topic not in _FORMS:
         raise InputError(

@@ -105,7 +105,11 @@ def laplace_solution(model: Source, initial: Sequence[Any] | None = None) -> Lap
             [(w, factor / (s + pole)) for w, factor in [*inflow, (start[k], 1)] if w != 0]
         )
     in_s = [sp.Add(*(w * factor for w, factor in terms)) for terms in solved]
-    in_time = [*map(_inverted, solved[:-1]), mass - _inverted(chain(*solved[:-1]))]
+    if {*poles[:-1]} == {1}:  # what the others lack; faster than residues at one pole of high order
+        last = mass - _inverted(chain(*solved[:-1]))
+    else:
+        last = _inverted(solved[-1]) + mass - sp.Add(*start)
+    in_time = [*map(_inverted, solved[:-1]), last]
     return LaplaceSolution(
         time_scale=scale,
         system=equations(
@@ -175,24 +179,32 @@ def _checked(initial: Sequence[Any], M: int, total: sp.Expr) -> tuple[sp.Expr, .
 
 def _inverted(terms: Iterable[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
     """The inverse transform of Σ weight × factor, with one exponential for each pole."""
-    by_decay = defaultdict(list)
+    weights = defaultdict(lambda: defaultdict(list))
     for weight, factor in terms:
-        for decay, amplitude in _inverse(factor):
-            by_decay[decay].append(weight * amplitude)
-    return sp.Add(*(decay * sp.Add(*parts) for decay, parts in by_decay.items()))
+        for decay, power, amplitude in _inverse(factor):
+            weights[decay][power].append(weight * amplitude)
+    return sp.Add(
+        *(
+            decay
+            * sp.Add(
+                *(
+                    sp.Mul(1 / sp.factorial(n), scaled_time**n, sp.Add(*parts))
+                    for n, parts in powers.items()
+                )
+            )
+            for decay, powers in weights.items()
+        )
+    )
 
 
 @lru_cache(maxsize=1024)
-def _inverse(factor: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
-    """The residues of factor × exp(s t′), each as an exponential and its amplitude."""
+def _inverse(factor: sp.Expr) -> list[tuple[sp.Expr, int, sp.Expr]]:
+    """The residues of factor × exp(s t′), as terms amplitude × exponential × t′ⁿ/n!."""
     residues = []
     for pole in (part for part in sp.Mul.make_args(factor) if part.has(s)):
         base, exponent = pole.as_base_exp()
         root, order, rest = s - base, int(-exponent), factor / pole
-        terms = []
         for j in range(order if rest.has(s) else 1):
-            power = order - 1 - j
-            at_root = sp.factor(rest.diff(s, j).xreplace({s: root}) / sp.factorial(j))
-            terms.append(at_root * scaled_time**power / sp.factorial(power))
-        residues.append((sp.exp(root * scaled_time), sp.Add(*terms)))
+            amplitude = sp.factor(rest.diff(s, j).xreplace({s: root}) / sp.factorial(j))
+            residues.append((sp.exp(root * scaled_time), order - 1 - j, amplitude))
     return residues

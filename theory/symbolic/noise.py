@@ -1,6 +1,7 @@
 """The noise matrix, and the quantities that no reaction changes."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
@@ -19,9 +20,12 @@ def noise_matrix(rule: PairRule) -> sp.ImmutableMatrix:
     """
     rule.require_shares()
     x, terms = [share.xreplace(rule.given) for share in partner_shares(rule.law)], defaultdict(list)
-    for reaction in rule.law.reactions:
-        rate = reaction.probability.xreplace(rule.given) * x[reaction.first] * x[reaction.second]
-        jump = reaction.jump
+    law = rule.law
+    meetings = replace(law, changes=()).reactions if law.changes else law.reactions
+    events = [(each.probability, x[each.first] * x[each.second], each.jump) for each in meetings]
+    events += ((chance, x[a], {a: -1, b: 1}) for a, b, chance in law.changes)
+    for probability, pairs, jump in events:
+        rate = probability.xreplace(rule.given) * pairs
         multiples = {n: n * rate for n in {a * b for a in jump.values() for b in jump.values()}}
         for row, a in jump.items():
             for column, b in jump.items():

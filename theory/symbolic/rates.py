@@ -122,7 +122,8 @@ def rate_equations(rule: PairRule, *, grouped: bool = True) -> Equations:
     """
     values = _substitutions(rule, grouped)
     rates = by_state(rule.states, "dx[@]/dt", r"\dot{x}_@")
-    return equations(zip(rates, (f.xreplace(values) for f in drift(rule.law)), strict=True))
+    changes = (change.xreplace(values) for change in drift(rule.law))
+    return equations(zip(rates, changes, strict=True))
 
 
 def jacobian(rule: PairRule, *, grouped: bool = False) -> sp.ImmutableMatrix:

@@ -1,0 +1,96 @@
+"""A polynomial in the densities, collected by its parameters and written in σ± where shorter."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Set
+from itertools import product
+
+import sympy as sp
+
+#: The coefficient of each product of variables. A product lists its factors in a fixed order.
+Polynomial = dict[tuple[sp.Expr, ...], sp.Expr]
+
+
+def collected(
+    formula: sp.Expr, variables: Set[sp.Symbol], totals: dict[sp.Symbol, sp.Expr]
+) -> sp.Expr:
+    """One term for each product of parameters, with `totals` in place of their sums.
+
+    >>> p, a, b, c, s = sp.symbols("p a b c s")
+    >>> collected(2 * p * a * a + 2 * p * a * b + 2 * p * a * c, {a, b, c}, {s: a + b + c})
+    2*a*p*s
+    """
+    groups: dict[sp.Expr, Polynomial] = defaultdict(lambda: defaultdict(int))
+    for factors in _multiplied_out(formula, variables):
+        number, parameters = sp.S.One, []
+        for factor in factors:
+            if factor not in variables:
+                content, primitive = factor.as_content_primitive()
+                sign, primitive = primitive.as_coeff_Mul()
+                number *= content * sign
+                parameters.append(primitive)
+        groups[sp.Mul(*parameters)][_key(f for f in factors if f in variables)] += number
+    terms = []
+    for parameters, polynomial in groups.items():
+        for name, members in totals.items():
+            _use_total(polynomial, name, members)
+        polynomial = {key: number for key, number in polynomial.items() if number != 0}
+        terms.append(_nested(polynomial, parameters))
+    return sp.Add(*terms)
+
+
+def _multiplied_out(formula: sp.Expr, variables: Set[sp.Symbol]) -> Iterator[list[sp.Expr]]:
+    """Each term's factors. A bracket such as 1 − η stays whole."""
+    base, exponent = formula.as_base_exp()
+    if formula.is_Add and (formula.as_coeff_Add()[0] == 0 or formula.free_symbols & variables):
+        for term in formula.args:
+            yield from _multiplied_out(term, variables)
+    elif formula.is_Mul or (base in variables and exponent.is_Integer and exponent > 1):
+        factors = formula.args if formula.is_Mul else [base] * exponent
+        for parts in product(*(_multiplied_out(factor, variables) for factor in factors)):
+            yield [factor for part in parts for factor in part]
+    else:
+        yield [formula]
+
+
+def _key(factors: Iterator[sp.Expr] | list[sp.Expr]) -> tuple[sp.Expr, ...]:
+    return tuple(sorted(factors, key=lambda symbol: symbol.name))
+
+
+def _use_total(polynomial: Polynomial, name: sp.Symbol, total: sp.Expr) -> None:
+    """Replace c·u·(x₁ + x₂ + …) by c·u·σ wherever that leaves no more terms than there were."""
+    members = [term.as_coeff_Mul() for term in sp.Add.make_args(total)]
+    symbols = {symbol for _, symbol in members}
+    cofactors = dict.fromkeys(
+        _without(key, symbol) for key in polynomial for symbol in key if symbol in symbols
+    )
+    for cofactor in cofactors:
+        keys = [cofactor if y == 1 else _key([*cofactor, y]) for _, y in members]
+        found = [polynomial.get(key, 0) / w for key, (w, _) in zip(keys, members, strict=True)]
+        sizes = sorted((c for c in found if c != 0), key=abs)
+        common, count = next(iter(Counter(sizes).most_common(1)), (0, 0))
+        if count > found.count(0) + 1:
+            for key, (weight, _) in zip(keys, members, strict=True):
+                polynomial[key] -= common * weight
+            polynomial[_key([*cofactor, name])] += common
+
+
+def _without(key: tuple[sp.Expr, ...], symbol: sp.Expr) -> tuple[sp.Expr, ...]:
+    place = key.index(symbol)
+    return key[:place] + key[place + 1 :]
+
+
+def _nested(polynomial: Polynomial, outside: sp.Expr = sp.S.One) -> sp.Expr:
+    """Take the most frequent variable out of the terms that have it, and so on."""
+    if not polynomial:
+        return sp.S.Zero
+    content = sp.gcd_list(list(polynomial.values())) if len(polynomial) > 1 else sp.S.One
+    rest, terms = {key: number / content for key, number in polynomial.items()}, []
+    while rest:
+        counts = Counter(symbol for key in rest for symbol in dict.fromkeys(key))
+        symbol = max(counts, key=lambda each: (counts[each], each.name), default=None)
+        if counts[symbol] < 2:
+            terms += (sp.Mul(number, *key) for key, number in rest.items())
+            break
+        inside = {_without(key, symbol): rest.pop(key) for key in list(rest) if symbol in key}
+        terms.append(_nested(inside, symbol))
+    return sp.Mul(content, outside, sp.Add(*terms))

@@ -1,0 +1,76 @@
+"""Whether two formulas are the same function."""
+
+from functools import cache
+from typing import Any
+
+import flint
+import sympy as sp
+
+
+def are_equal(first: sp.Expr, second: sp.Expr) -> bool:
+    """A proof by exact polynomial arithmetic. False means only that no proof was found.
+
+    Whatever is not rational, such as a logarithm, counts as one more unknown.
+
+    >>> p, q = sp.symbols("p q")
+    >>> are_equal(sp.log(p) / (1 + p / q), q * sp.log(p) / (p + q))
+    True
+    """
+    if first == second:
+        return True
+    if not all(isinstance(each, sp.Expr) and not each.is_Matrix for each in (first, second)):
+        return False
+    if _are_equal(first, second):
+        return True
+    is_rational = all(leaf.is_Symbol for leaf in _unknowns(first) | _unknowns(second))
+    return not is_rational and _are_equal(*map(_canonical, (first, second)))
+
+
+def _canonical(formula: sp.Expr) -> sp.Expr:
+    """The same arguments under each function and root, however they were written."""
+    return formula.xreplace(
+        {
+            leaf: sp.factor_terms(sp.expand(leaf, multinomial=False))
+            if isinstance(leaf, sp.Sum) or (leaf.is_Pow and not leaf.exp.is_number)
+            else leaf.func(*map(sp.factor, leaf.args))
+            for leaf in _unknowns(formula)
+            if leaf.is_Function or leaf.is_Pow or isinstance(leaf, sp.Sum)
+        }
+    )
+
+
+def _is_arithmetic(formula: sp.Expr) -> bool:
+    return bool(formula.is_Add or formula.is_Mul or (formula.is_Pow and formula.exp.is_Integer))
+
+
+def _unknowns(formula: sp.Expr) -> set[sp.Expr]:
+    if _is_arithmetic(formula):
+        return set().union(*map(_unknowns, formula.args))
+    return set() if formula.is_Rational else {formula}
+
+
+def _are_equal(first: sp.Expr, second: sp.Expr) -> bool:
+    unknowns = _unknowns(first) | _unknowns(second)
+    ring = flint.fmpq_mpoly_ctx.get(("x", len(unknowns) or 1), "lex")
+    generator, one = dict(zip(unknowns, ring.gens(), strict=False)), ring.constant(1)
+
+    @cache
+    def fraction(formula: sp.Expr) -> tuple[Any, Any]:
+        if formula.is_Rational:
+            return one * formula.p, one * formula.q
+        if not _is_arithmetic(formula):
+            return generator[formula], one
+        if formula.is_Pow:
+            top, bottom = fraction(formula.base)[:: 1 if formula.exp > 0 else -1]
+            return top ** abs(int(formula.exp)), bottom ** abs(int(formula.exp))
+        top, bottom = fraction(formula.args[0])
+        for a, b in map(fraction, formula.args[1:]):
+            if formula.is_Mul:
+                top, bottom = top * a, bottom * b
+            else:
+                shared = bottom.gcd(b)
+                top, bottom = top * (b / shared) + a * (bottom / shared), bottom * (b / shared)
+        return top, bottom
+
+    (a, b), (c, d) = fraction(first), fraction(second)
+    return bool(a * d == c * b and b * d != 0)

@@ -1,0 +1,145 @@
+"""Formulas as plain text and as LaTeX. A user's names stay text in both."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter, greek_letters_set
+from sympy.printing.str import StrPrinter
+
+from theory.symbolic.ordering import Product, ordered_product, ordered_terms
+
+_TEX_ESCAPES = {
+    **{char: "\\" + char for char in "#$%&_{} "},
+    **{char: f"{{{char}}}" for char in "<>=+"},
+    "\\": r"{\backslash}",
+    "^": r"{\wedge}",
+    "~": r"{\sim}",
+    "-": r"\text{-}",
+    "'": r"\text{'}",
+}
+_LONGEST_INTEGER = 13_000  # bits; Python refuses to print over 4300 digits
+
+
+def text(formula: Any) -> str:
+    return _Text().doprint(formula)
+
+
+def latex(formula: Any) -> str:
+    return _Latex({"ln_notation": True, "inv_trig_style": "full"}).doprint(formula)
+
+
+def tex_text(text: str) -> str:
+    """Any text, set upright inside a formula."""
+    characters = (_TEX_ESCAPES.get(c, c) if c.isascii() else rf"\text{{{c}}}" for c in text)
+    return rf"\mathrm{{{''.join(characters)}}}"
+
+
+def signed_terms(total: sp.Expr) -> list[tuple[str, Product]]:
+    """The terms of a sum, or a lone product, each with the sign that goes before it."""
+    terms = ordered_terms(total) if total.is_Add else [total]
+    products = [ordered_product(term, in_sum=k > 0) for k, term in enumerate(terms)]
+    return [
+        ((" - " if k else "-") if product.is_negative else " + " * (k > 0), product)
+        for k, product in enumerate(products)
+    ]
+
+
+def needs_brackets(factor: sp.Expr) -> bool:
+    return bool(factor.is_Add or factor.is_Mul or (factor.is_Number and factor.is_negative))
+
+
+def tex_product(product: Product) -> str:
+    _, above, below = product
+    if not below:
+        return _tex_factors(above, alone=False)
+    if len(below) == 1 and below[0].is_Integer and _is_bulky(above):
+        count = int(above[0].is_Integer)
+        number = rf"\frac{{{latex(above[0]) if count else 1}}}{{{latex(below[0])}}}"
+        return f"{number} {_tex_factors(above[count:], alone=False)}"
+    return rf"\frac{{{_tex_factors(above, alone=True)}}}{{{_tex_factors(below, alone=True)}}}"
+
+
+def _is_bulky(factors: list[sp.Expr]) -> bool:
+    """Whether ½ a (b + c) reads better than one long fraction."""
+    others = [factor for factor in factors if not factor.is_Integer]
+    return len(others) > 2 or (len(others) > 1 and any(factor.is_Add for factor in others))
+
+
+def _tex_factors(factors: list[sp.Expr], alone: bool) -> str:
+    if alone and len(factors) == 1:
+        return latex(factors[0])
+    parts = [rf"\left({latex(f)}\right)" if needs_brackets(f) else latex(f) for f in factors]
+    return " ".join(
+        rf"\cdot {part}" if k and part[0].isdigit() else part for k, part in enumerate(parts)
+    )
+
+
+def _text_product(product: Product) -> str:
+    above, below = (
+        "*".join(f"({text(f)})" if needs_brackets(f) else text(f) for f in factors)
+        for factors in product[1:]
+    )
+    return above + (f"/({below})" if len(product.below) > 1 else f"/{below}" * bool(below))
+
+
+def _joined(total: sp.Expr, written: Callable[[Product], str]) -> str:
+    return "".join(sign + written(product) for sign, product in signed_terms(total))
+
+
+def _is_reciprocal(power: sp.Pow) -> bool:
+    return bool(ordered_product(power).below)
+
+
+# The methods below are sympy's documented hooks for a printer of one's own.
+class _Latex(LatexPrinter):
+    def _print_Add(self, total: sp.Expr, order: Any = None) -> str:
+        return _joined(total, tex_product)
+
+    _print_Mul = _print_Add
+
+    def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
+        name = symbol.name
+        if name in greek_letters_set:
+            return sp.latex(symbol)
+        if letter := re.fullmatch(r"([A-Za-z])(?:_?([0-9]+))?", name):
+            return letter[1] + f"_{{{letter[2]}}}" * bool(letter[2])
+        return tex_text(name)
+
+    def _print_Integer(self, number: sp.Integer) -> str:
+        return sp.latex(_printable(number))
+
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return _joined(number, tex_product)
+
+
+class _Text(StrPrinter):
+    def _print_Add(self, total: sp.Expr, order: Any = None) -> str:
+        return _joined(total, _text_product)
+
+    _print_Mul = _print_Rational = _print_Add
+
+    def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
+        if _is_reciprocal(power):
+            return _joined(power, _text_product)
+        if power.exp == sp.S.Half:
+            return f"sqrt({text(power.base)})"
+        return "**".join(
+            text(part) if _is_one_token(part) else f"({text(part)})" for part in power.args
+        )
+
+    def _print_Relational(self, relation: sp.Rel) -> str:
+        sign = "=" if relation.rel_op == "==" else relation.rel_op
+        return f"{text(relation.lhs)} {sign} {text(relation.rhs)}"
+
+    def _print_Integer(self, number: sp.Integer) -> str:
+        return str(_printable(number))
+
+
+def _is_one_token(part: sp.Expr) -> bool:
+    return not (needs_brackets(part) or part.is_Pow or (part.is_Rational and part.q > 1))
+
+
+def _printable(number: sp.Integer) -> sp.Expr:
+    return number.evalf(17) if number.p.bit_length() > _LONGEST_INTEGER else number
