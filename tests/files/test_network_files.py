@@ -15,8 +15,8 @@ from theory.files.opinions import read_opinions
 
 @pytest.fixture
 def read(tmp_path):
-    def call(content, name="edges.txt", **options):
-        path = tmp_path / name
+    def call(content, **options):
+        path = tmp_path / "edges.txt"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return theory.network(path, **options)
 
@@ -133,7 +133,7 @@ def test_gml_weights_with_a_bare_exponent(read):
 
 
 def test_konect_numbers_two_kinds_of_node_apart(read):
-    network = read("% bip unweighted\n1 1\n1 2\n2 2\n", "out.x")
+    network = read("% bip unweighted\n1 1\n1 2\n2 2\n")
     assert (network.agents, network.edges) == (4, 3)
 
 
@@ -168,7 +168,8 @@ def test_columns_that_could_be_read_two_ways(read):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("", {}, "no edge"),
+        ("", {}, "empty"),
+        ("Source,Target,Type\na,b,Directed\nb,c,Undirectd\n", {}, "line 3 has an unknown Type"),
         ("Source,Target\n", {}, "no edge"),
         ("1 1\n", {}, "no edge"),
         ("1\n2\n", {}, "one column"),
@@ -178,7 +179,7 @@ def test_columns_that_could_be_read_two_ways(read):
         ("1 2 3\n2 3 1\n3 1 2\n", {}, "--ends"),
         ("a b\nc d\nd e\n", {}, "2 pieces, of sizes 3, 2.*--largest-component"),
         ("a b -1.5\n", {"weighted": True}, "weight -1.5"),
-        ("from,to,weight\na,b,\n", {"weighted": True}, "no number"),
+        ("from,to,weight\na,b,\n", {"weighted": True}, "no plain number"),
         ("a b\n", {"weighted": True}, "no weights"),
         ("a b\n", {"ends": "1,3"}, "from 1 to 2"),
         ("a b\n", {"ends": "1,1"}, "twice"),

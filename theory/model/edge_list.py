@@ -138,7 +138,9 @@ def _checked_weights(listed: EdgeList, name: str, kept: np.ndarray) -> np.ndarra
     usable = (weights == 0) | ((weights >= 1e-100) & (weights <= 1e100))
     for k in np.flatnonzero(kept & ~usable)[:1]:
         ends = " to ".join(f"{listed.labels[end[k]]!r:.40}" for end in (listed.tails, listed.heads))
-        problem = "no number for a weight" if np.isnan(weights[k]) else f"the weight {weights[k]:g}"
+        problem = (
+            "no plain number for a weight" if np.isnan(weights[k]) else f"the weight {weights[k]:g}"
+        )
         raise InputError(
             f"in {name}, the edge from {ends} has {problem}; weights say how often a pair meets, "
             "so give 0 or numbers from 1e-100 to 1e100, or leave --weighted out"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -113,8 +114,12 @@ class Network:
 def plain_key(value: Any) -> str:
     """A label or an opinion as it is compared: 2, "+2" and 2.0 are alike."""
     text = "" if value is None else str(value).strip()
-    number = re.fullmatch(r"\+?(-?(?:0|[1-9][0-9]*))(?:[.,]00?)?", plain_signs(text))
-    return number[1] if number else text
+    # Not 007, nor 1.000, which may be a thousand.
+    pattern = r"[-+]?(?!0\d)\d{1,30}([.,](?!\d{3}$)\d{0,30})?([eE][-+]\d\d)?"
+    if (text.isascii() and text.isdigit()) or not re.fullmatch(pattern, plain_signs(text)):
+        return text
+    number = Fraction(plain_signs(text).replace(",", "."))
+    return str(number) if number.denominator == 1 else text
 
 
 def counted(count: int | np.integer, noun: str) -> str:

@@ -1,5 +1,6 @@
 """The options that put the agents on a network."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
@@ -86,6 +87,9 @@ class NetworkOptions:
 
     def load(self, N: Any, encoding: str | None = None, seed: Any = None) -> "Network":
         """Make the network, and say what was read."""
+        with suppress(OSError, ValueError):
+            if (size := Path(self.spec or "").stat().st_size) > 10**7:
+                console.note(f"reading {size // 10**6} MB, which may take a while")
         network = theory.network(
             self.spec,
             update=one_of("--update", self.update or "node", "node", "reverse", "edge"),

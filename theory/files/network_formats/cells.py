@@ -1,5 +1,6 @@
 """The cells of an edge list. Each distinct text is kept once, since there may be millions."""
 
+import io
 import re
 from array import array
 from collections import defaultdict
@@ -60,6 +61,8 @@ def split_cells(text: str) -> Cells:
     skipped, body = comments.count("\n"), text[len(comments) :]
     if re.match(r".* \{('.*)?\}\s*\n", body):  # networkx ends each line with the edge's attributes
         body = re.sub(r"(?m) \{(?:.*'weight': (?:np\.\w+\()?([^,)}]+))?.*\}\s*?$", _weight, body)
+    if cells := _whole_numbers(comments, body):
+        return cells
     place: dict[str, int] = defaultdict(count(1).__next__, {"": 0})
     codes, widths, lines = array("i"), array("i"), array("i")
     for line, cells in _rows(body):
@@ -68,11 +71,30 @@ def split_cells(text: str) -> Cells:
             widths.append(len(cells))
             lines.append(skipped + line)
     if not lines:
-        raise InputError("it lists no edge; give a file with the two ends of an edge on each line")
+        raise InputError("it is empty, or all comments; check that it is the right file")
     sizes = np.array(widths)
     return Cells(
         comments, list(place), np.array(codes), sizes.cumsum() - sizes, sizes, np.array(lines)
     )
+
+
+def _whole_numbers(comments: str, body: str) -> Cells | None:
+    """Most large files are a plain table of these, which numpy reads several times as fast."""
+    data = body.rstrip().encode()
+    if not data or data.translate(None, b"0123456789 \t,\n") or re.search(rb"\b0\d", data):
+        return None
+    try:
+        table = np.loadtxt(
+            io.BytesIO(data), np.int64, delimiter="," if b"," in data else None, ndmin=2
+        )
+    except ValueError:
+        return None
+    if len(table) != data.count(b"\n") + 1:
+        return None
+    (values, codes), rows = np.unique(table.ravel(), return_inverse=True), np.arange(len(table))
+    width, lines = table.shape[1], rows + comments.count("\n") + 1
+    words = ["", *map(str, values.tolist())]
+    return Cells(comments, words, codes + 1, rows * width, np.full(len(rows), width), lines)
 
 
 def _weight(attributes: re.Match[str]) -> str:

@@ -1,6 +1,5 @@
 """Edge lists, as SNAP, KONECT and Gephi save them. What could mean two things is refused."""
 
-import os
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -10,35 +9,33 @@ import numpy as np
 
 from mc.inputs import InputError
 from theory.files.network_formats.cells import Cells, split_cells
+from theory.files.network_formats.headings import named_ends, split_headings
 from theory.files.network_formats.objects import from_matrix
 from theory.files.sheet import folded
 from theory.model.arithmetic import quoted
 from theory.model.edge_list import EdgeList, require_size
+from theory.model.network import plain_key
 
 Ends = Sequence[str | int] | str | None
-_ENDS = (
-    ("source", "target"), ("from", "to"), ("src", "dst"), ("src", "dest"), ("src", "trg"),
-    ("source", "destination"), ("origin", "destination"), ("sender", "receiver"),
-    ("sender", "recipient"), ("ego", "alter"), ("start", "end"), ("1", "2"), ("i", "j"), ("u", "v"),
-)  # fmt: skip
 _WEIGHTS = ("weight", "weights", "w", "value", "count", "strength")
+_WHOLE = re.compile(r"-?(0|[1-9][0-9]{0,17})")
 _ASK = "name the two columns of an edge's ends with --ends, as in --ends"
 
 
-def read_edge_table(text: str, ends: Ends, is_konect: bool) -> EdgeList:
+def read_edge_table(text: str, ends: Ends) -> EdgeList:
     cells = split_cells(text)
     asked = _asked(ends)
     if not asked and (matrix := _adjacency_matrix(cells)):
         return matrix
     konect = re.match(r"\s*%\s*(sym|asym|bip)\b", cells.comments)
-    headings, cells, size = _top(cells, asked, is_konect or bool(konect))
+    headings, cells, size = split_headings(cells, asked, bool(konect))
     if not len(cells.lines):
         raise InputError("it has headings, but lists no edge; give a file that does")
     width = max(len(headings), int(cells.widths.max()))
     names = [*headings, *[""] * (width - len(headings))]
-    chosen = [_column(name, names) for name in asked] or _named_ends(headings)
+    chosen = [_column(name, names) for name in asked] or named_ends(headings)
     if not chosen:
-        chosen = [0, 1] if konect or is_konect else _plain_ends(cells, headings)
+        chosen = [0, 1] if konect else _plain_ends(cells, headings)
     if len(set(chosen)) < len(chosen):
         raise InputError("--ends names one column twice; name two different ones")
     shown = [quoted(name) if name else f"column {k + 1}" for k, name in enumerate(names)]
@@ -85,64 +82,6 @@ def _adjacency_matrix(cells: Cells) -> EdgeList | None:
     if np.isnan(values).any():
         return None
     return replace(from_matrix(values), labels=labels, notes=("read as an adjacency matrix",))
-
-
-def _top(cells: Cells, asked: list[str], is_konect: bool) -> tuple[list[str], Cells, int]:
-    """The headings, the rows of edges, and the number of agents if a line gives it."""
-    wanted = {folded(name) for name in asked if not name.isdigit()}
-    for k in range(min(20, len(cells.lines))):
-        row, below = cells.row(k), cells.below(k)
-        found = _named_ends(row)
-        if (wanted and wanted <= set(map(folded, row))) or (found and _are_new(row, found, below)):
-            has_row_names = len(below.lines) and (below.widths == len(row) + 1).all()  # as R saves
-            return [""] * bool(has_row_names) + row, below, 0
-    row, below = cells.row(0), cells.below(0)
-    if len(below.lines) and _is_heading(row, below, cells.numbers):
-        return row, below, 0
-    last = re.sub(r"^\W+", "", cells.comments.strip().rpartition("\n")[2])
-    headings = re.split(r"\s*[,;\t]\s*" if re.search("[,;\t]", last) else r"\s+", last)
-    if len(headings) == len(row) and (_named_ends(headings) or wanted):
-        return headings, cells, 0
-    counts = [int(cell) for cell in row if re.fullmatch(r"[0-9]{1,18}", cell)]
-    if not is_konect and len(counts) == len(row) > 1 and counts[-1] == len(below.lines):
-        largest = cells.numbers[[below.column(0), below.column(1)]].max()
-        if counts[:-1] == [counts[0]] * 2 and counts[0] >= largest:
-            return [], below, counts[0]  # Matrix Market without its banner
-        if len(counts) == 2 and counts[0] - largest in (0, 1) and not asked:
-            raise InputError(
-                f"line {cells.lines[0]} could be an edge, or the numbers of agents and edges; "
-                "put # before it if it is those, or give --ends 1,2 if it is an edge"
-            )
-    return [], cells, 0
-
-
-def _named_ends(headings: list[str]) -> list[int]:
-    """Source and Target, FromNodeId and ToNodeId, node_1 and node_2, and their like."""
-    bare = [re.sub(r"[\W_]|node|vertex|ids?\b", "", folded(name)) for name in headings]
-    bare = [
-        b if not b.isdigit() or h[0].isalpha() else "" for b, h in zip(bare, headings, strict=True)
-    ]
-    return next(([bare.index(a), bare.index(b)] for a, b in _ENDS if a in bare and b in bare), [])
-
-
-def _are_new(row: list[str], columns: list[int], below: Cells) -> bool:
-    """Whether these cells are unlike those below: node1 is no heading if node7 follows."""
-    stem = os.path.commonprefix([row[k] for k in columns])  # noqa: RUF071
-    sample = {cell for k in range(min(len(below.lines), 1000)) for cell in below.row(k)}
-    is_repeated = below.row(0) == row if len(below.lines) else False
-    return is_repeated or not any(
-        cell in (row[k] for k in columns) or (stem and cell.startswith(stem)) for cell in sample
-    )
-
-
-def _is_heading(row: list[str], below: Cells, numbers: np.ndarray) -> bool:
-    """Text above a column of numbers, or two names of one stem, such as hero1 and hero2."""
-    for k, cell in enumerate(row[:20]):
-        is_text = np.isnan(numbers[below.words.index(cell)]) and cell.lower() not in ("na", "nan")
-        if is_text and not np.isnan(numbers[below.column(k)]).any():
-            return len(row) > 1 and _are_new(row, [0, 1], below) if row[0] else True
-    is_pair = re.fullmatch(r"(\D{3,})(1\n(?:\1)2|a\n(?:\1)b)", "\n".join(row[:2]).lower())
-    return bool(is_pair) and _are_new(row, [0, 1], below)
 
 
 def _column(name: str, names: list[str]) -> int:
@@ -220,8 +159,11 @@ def _stated_direction(cells: Cells, kind: int | None) -> bool | np.ndarray | Non
     if kind is not None:
         codes, rows = np.unique(cells.column(kind), return_inverse=True)
         kinds = [folded(cells.words[code]) for code in codes]
-        if set(kinds) - {""} and set(kinds) <= {"directed", "undirected", "mutual", ""}:
-            return np.array([name in ("directed", "") for name in kinds])[rows]
+        is_known = np.isin(kinds, ["directed", "undirected", "mutual", ""])[rows]
+        if {"directed", "undirected"} & set(kinds):
+            for line in cells.lines[~is_known][:1]:
+                raise InputError(f"line {line} has an unknown Type; write Directed or Undirected")
+            return np.isin(kinds, ["directed", ""])[rows]
     stated = re.search(r"(?im)^\W+(?:(asym|directed)|sym|bip|undirected)\b", cells.comments)
     return bool(stated[1]) if stated else None
 
@@ -244,13 +186,8 @@ def _agents(
     if is_bipartite:
         sides = np.where(codes < len(cells.words), "left", "right")
         labels = [f"{side} {name}" for side, name in zip(sides, names, strict=True)]
-    elif all(
-        re.fullmatch(r"-?(0|[1-9][0-9]{0,17})(\.0*)?|[0-9]\.[0-9]{18}e\+0[0-9]", n) for n in names
-    ):
-        whole = np.array(
-            [float(n) // 1 if "e" in n else n.partition(".")[0] for n in names], object
-        )
-        numbers, order = np.unique([int(n) for n in whole], return_inverse=True)
+    elif all(_WHOLE.fullmatch(plain_key(name)) for name in names):
+        numbers, order = np.unique([int(plain_key(name)) for name in names], return_inverse=True)
         labels, places = numbers.tolist(), order[places]
         if size and numbers[0] >= 1:
             require_size(size)

@@ -7,7 +7,6 @@ import lzma
 import re
 import zlib
 from dataclasses import replace
-from pathlib import Path
 
 from mc.inputs import InputError
 from theory import limits
@@ -38,14 +37,14 @@ def read_network_file(path: PathLike, ends: Ends, encoding: str | None) -> EdgeL
     try:
         if guessed and "\ufffd" in text:
             raise InputError("it is not Unicode; name its code page with --encoding")
-        form, listed = _read(text, Path(path).name, ends)
+        form, listed = _read(text, ends)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     doubt = ("not Unicode, so read as Windows-1252 (see --encoding)",) * guessed
     return replace(listed, notes=(*form, *listed.notes, *doubt))
 
 
-def _read(text: str, name: str, ends: Ends) -> tuple[list[str], EdgeList]:
+def _read(text: str, ends: Ends) -> tuple[list[str], EdgeList]:
     opening = text[:20_000]
     for form, sign, read in _FORMATS:
         if re.search(sign, opening, re.IGNORECASE | re.MULTILINE):
@@ -56,7 +55,7 @@ def _read(text: str, name: str, ends: Ends) -> tuple[list[str], EdgeList]:
         raise InputError(
             "this format is not read; save it as an edge list, GML, GraphML, Pajek or Matrix Market"
         )
-    return [], read_edge_table(text, ends, is_konect=name.startswith("out."))
+    return [], read_edge_table(text, ends)
 
 
 def _unpacked(path: PathLike) -> bytes:
