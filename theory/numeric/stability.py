@@ -29,7 +29,7 @@ def eigenvalues(rule: PairRule, point: Sequence[sp.Expr]) -> list[mpmath.mpc]:
         spread = int(max(-mp.log10(abs(_number(mp, x))) for x in sizes if x != 0))
         values = _in_doubles(mp, rule, point, spread) if len(point) > _FEW_STATES else None
     if values is None:
-        equations, digits = RestEquations(rule), 90 + 6 * max(spread, 0)
+        equations, digits = RestEquations(rule), digits_for(spread)
         x = [rational(d if d.is_Rational else sp.re(d.evalf(digits))) for d in (*point, sp.S.Zero)]
         error = fmpq() if all(d.is_Rational for d in point) else fmpq(10) ** -digits
         if any(d.has(sp.Float) for d in point):
@@ -43,6 +43,11 @@ def classify(real_parts: Sequence[Any]) -> str:
     if grows:
         return "saddle" if any(decays) else "unstable"
     return "stable" if all(decays) else "marginal"
+
+
+def digits_for(spread: float) -> int:
+    """The digits that a point needs, if its densities and rates span so many powers of ten."""
+    return 90 + 6 * max(int(spread), 0)
 
 
 def characteristic_polynomial(equations: RestEquations, point: Sequence[fmpq]) -> fmpq_poly:

@@ -1,0 +1,1 @@
+"""Every fixed point as one parameter varies, with its bifurcations."""
