@@ -38,7 +38,9 @@ def pair_equations(law: Law) -> PairEquations:
     letter = "z"  # zealots take that name first
     for other in ("k", "degree", "degree of the graph"):
         letter = other if letter in map(str, law.parameters) else letter
-    z = Named(letter, letter if len(letter) == 1 else r"\mathrm{degree}", positive=True)
+    z = Named(
+        letter, letter if len(letter) == 1 else r"\mathrm{degree}", positive=True, integer=True
+    )
     states = by_state(law.states, "@", "@")
     names = [(state.name, state.tex) for state in states]
     names += [(f"{names[k][0]}*", f"{names[k][1]}^{{*}}") for k, _ in law.zealots]
