@@ -62,3 +62,5 @@ from .symbolic.second_stage import (
 )
 from .validation.check import Check as Check
 from .validation.suite import validate as validate
+from .files.opinions import read_opinions as read_opinions
+from .numeric.pair_approximation import PairTrajectory as PairTrajectory

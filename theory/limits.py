@@ -16,6 +16,7 @@ NOISY_STATES = 60
 M_FOR_F = 10**4
 AGENTS_FOR_F = 10**10_000
 DIGITS = 10_000
+ORDER = 20
 AGENTS = 10**100
 CONFIGURATIONS = 2 * 10**6
 CONFIGURATION_MOVES = 10**9
@@ -47,6 +48,7 @@ DESCRIPTIONS = {
     "M in `f`": M_FOR_F,
     "N in `f`": AGENTS_FOR_F,
     "digits of `f`": DIGITS,
+    "order of a series in `derive` and `f_expansion`": ORDER,
     "N in `predict` and the rate equations": AGENTS,
     "N in a simulation": SIMULATED_AGENTS,
     "runs": RUNS,
