@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
+from threadpoolctl import threadpool_limits
 
 from theory.cli import console
 from theory.cli.options.groups import GroupedCommand, expanded
@@ -65,6 +66,7 @@ def run(arguments: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings(), console.fresh_inputs():
             warnings.simplefilter("default", UserWarning)
+            warnings.filterwarnings("ignore", "lsoda:")  # another solver takes over
             warnings.showwarning = lambda message, *_: console.note(f"warning: {message}")
             status = app(
                 list(arguments) or ["--help"], prog_name="persuasion", standalone_mode=False
@@ -102,10 +104,16 @@ def _explain(error: Exception) -> int:
     return status
 
 
+def _use_one_blas_thread() -> None:
+    """Work is shared between processes; threads inside each would only fight over the cores."""
+    names = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+    if not any(name in os.environ for name in names):
+        threadpool_limits(1)  # for numpy, which has loaded
+        os.environ.update(dict.fromkeys(names, "1"))  # for what loads later, and for workers
+
+
 def main() -> NoReturn:
-    # Work is shared between processes; threads inside each would only fight over the cores.
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    _use_one_blas_thread()
     sys.set_int_max_str_digits(0)  # exact fractions run to many thousands of digits
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     console.tolerate_any_encoding()

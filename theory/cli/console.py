@@ -1,6 +1,7 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
 import codecs
+import errno
 import io
 import json
 import math
@@ -28,7 +29,7 @@ _ASCII = {
 
 
 def tolerate_any_encoding() -> None:
-    """Spell out what the terminal cannot show: τ₁ becomes tau1."""
+    """Spell out what a terminal cannot show: τ₁ becomes tau1."""
 
     def spell(char: str) -> str:
         name = unicodedata.name(char, "")
@@ -53,7 +54,20 @@ def note(message: str) -> None:
 
 
 def show(text: str) -> None:
-    sys.stdout.write(text if text.endswith("\n") else text + "\n")
+    try:
+        sys.stdout.write(text if text.endswith("\n") else text + "\n")
+        sys.stdout.flush()
+    except OSError as error:
+        if error.errno == errno.EINVAL:  # how Windows reports a closed pipe
+            raise BrokenPipeError from None
+        raise
+
+
+def show_file(content: str) -> None:
+    """CSV, LaTeX or code. Redirected, it is a file for other programs, and they expect UTF-8."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    show(content)
 
 
 _inputs: ContextVar[dict[str, Any]] = ContextVar("inputs")

@@ -1,6 +1,7 @@
 """What all figures share."""
 
 import io
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -29,8 +30,12 @@ _RC: Any = {
     "lines.linewidth": 1.4,
     "lines.markersize": 4,
     "pdf.fonttype": 42,
+    "svg.hashsalt": "persuasion",  # otherwise each SVG gets new random ids
     "text.usetex": False,
 }
+_RC_LOCK = (
+    threading.RLock()
+)  # matplotlib's settings are global, and threads would restore them amiss
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,7 @@ class Plate:
 
 @contextmanager
 def styled(width: float, height: float) -> Iterator[Figure]:
-    with matplotlib.rc_context(_RC):
+    with _RC_LOCK, matplotlib.rc_context(_RC):
         yield Figure((width, height), layout="constrained")
 
 
@@ -64,7 +69,7 @@ def rendered(figure: Figure, kind: str) -> bytes:
         "pdf": {"CreationDate": None},
         "svg": {"Date": None},
     }  # so that a seed fixes the bytes
-    with matplotlib.rc_context(_RC):
+    with _RC_LOCK, matplotlib.rc_context(_RC):
         figure.savefig(buffer, format=kind, dpi=200, metadata=undated.get(kind))
     return buffer.getvalue()
 

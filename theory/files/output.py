@@ -6,6 +6,7 @@ import math
 import os
 import re
 import secrets
+import shutil
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,8 @@ def write_whole(path: Path, content: str | bytes) -> None:
     draft = _beside(path.resolve())
     try:
         with draft.open("wb") as file:
+            if path.exists():  # before any content, which may be private
+                shutil.copymode(path, draft)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())

@@ -11,8 +11,9 @@ import sympy as sp
 from mc.inputs import InputError, fraction
 from theory import limits
 
+_DIGITS = "[0-9]+(?:_[0-9]+)*"
 _TOKEN = re.compile(
-    r"\s*(?:(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    rf"\s*(?:(?P<number>(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][+-]?{_DIGITS})?)"
     r"|(?P<name>[^\W\d]\w*|`[^`]+`)|(?P<operator>\*\*|[-+*/^()]))"
 )
 _TYPESET = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "×": "*", "·": "*", "÷": "/"})

@@ -8,6 +8,7 @@ from typing import Any
 import mpmath
 import numpy as np
 import sympy as sp
+from sympy.utilities.lambdify import MPMATH_TRANSLATIONS
 
 from mc.inputs import InputError
 from theory.precision import working
@@ -39,10 +40,8 @@ def compiled(
             f"the formula also depends on {', '.join(sorted(map(str, missing)))}; list them too"
         )
     if isinstance(module, mpmath.MPContext):  # its functions take the place of mpmath's own
-        module = [
-            {name: getattr(module, name) for name in dir(module) if name in vars(mpmath)},
-            "mpmath",
-        ]
+        own = {name: name for name in dir(module) if name in vars(mpmath)} | MPMATH_TRANSLATIONS
+        module = [{key: getattr(module, name) for key, name in own.items()}, "mpmath"]
     return sp.lambdify(list(plain.values()), renamed, modules=module, cse=True, docstring_limit=0)
 
 

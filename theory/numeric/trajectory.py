@@ -7,18 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from mc.inputs import InputError, SolverError, time_array, whole
-from mc.start import StartLike, resolve_start, start_weights
+from mc.inputs import InputError, SolverError, brief, time_array, whole
+from mc.start import StartLike, known_free_share, start_weights
 from theory import limits
 from theory.model.arithmetic import read_number
 from theory.model.law import State
 from theory.model.rule import PairRule
 from theory.numeric import ode
 from theory.numeric.field import Field
-from theory.symbolic.rates import drift
+from theory.numeric.flow.integration import Integration, Measure, Returns
+from theory.numeric.flow.polynomial import Polynomial
 
-_FLOOR = 1e-120  # densities keep their relative accuracy down to here, and are 0 below
-_HORIZON = 1e10  # in units of the fastest rate; by then rounding may move a slow mode by 1e-6
+_LEAST_ASYMMETRY = 1e-200
+#: Each trajectory is solved twice, with these tolerances and nudges of the start.
+_PASSES = ((1e-12, 0.0), (1e-10, 1e-14))
+#: How far, relatively, the rough pass may lie from the fine one, which is about 50 times closer.
+_AGREEMENT = 1e-3
+_LOG_OF_ZERO = -700
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,122 +58,113 @@ def trajectory(
     Args:
         rule: the model.
         times: in any order.
-        start: "uniform", "equal", or counts or densities in state order.
+        start: "uniform", "equal", "all:STATE", or counts or densities in state order.
         N: if given, τ₁ and τ are located as well.
         tilt: ε is added to each positive density and taken from each negative one; the paper uses
             N^(−1/2). For states without a sign, it goes from the first state to the last.
 
-    A mirror-symmetric start stays symmetric for ever, and so never leaves the mixed state.
+    Every density is right relative to its own size, however small, and so is a tiny tilt. A
+    symmetric start stays symmetric for ever, and so never leaves the mixed state.
+
+    Raises:
+        SolverError: if the result would depend on rounding errors.
 
     >>> from theory import MModel
     >>> path = trajectory(MModel(M=2, r=1), [0, 50], start=[0, 0, 1, 0], N=1000)
     >>> round(path.tau2, 4)  # ln 1000
     6.9078
     """
-    field = Field(rule)
+    rule.require_numbers()
     t, order = np.unique(time_array(times), return_inverse=True)
-    whole("times × states", len(order) * field.size, 1, limits.RECORDED_VALUES)
-    exact, N = _tilted(field, start, N, read_number("tilt", tilt))
-    x0, mirror = np.array(exact, dtype=float), field.mirror
-    asymmetry = (
-        1 if mirror is None else max(abs(x - exact[k]) for x, k in zip(exact, mirror, strict=True))
-    )
-    rate, jacobian = ode.flow(field)
-    even = np.eye(field.size)
-    if asymmetry == 0:
-        even = (even + even[mirror]) / 2
-        rate, jacobian = _kept_even(field, even)
-    elif asymmetry < 1e-13:
-        raise InputError(
-            "the start's asymmetry is too small for double precision; make it 0, or 1e-13 or more"
-        )
-
-    measures: dict[str, Any] = {}
-    if field.lasting:
-        measures["tau"] = lambda x: ode.outside(x, max(field.lasting, key=x.item))
-    if rule.law.sides:
-        measures["tau1"] = lambda x: field.sides.dot(x).min()
-    measures = measures if N else {}
-    moments: dict[str, Any] = {
-        name: 0.0 for name, measure in measures.items() if measure(x0) * N < 1
-    }
-    pending = [name for name in measures if name not in moments]
-    end = min(t[-1], _HORIZON / field.pace)
-    x = np.tile(x0, (len(t), 1))
-    if end > 0:
-        grid, slot = np.unique(np.minimum(t, end), return_inverse=True)
-        solution = ode.solve(
-            rate,
-            jacobian,
-            (0, end),
-            x0,
-            t_eval=grid,
-            events=[ode.falls_to(measures[name], 1 / N) for name in pending] or None,
-            first_step=min(end, 1e-30),
-            rtol=1e-10,
-            atol=_FLOOR * 1e-6,
-        )
-        x[t > 0] = solution.y.T[slot][t > 0] @ even
-        moments |= {
-            name: float(hits[0])
-            for name, hits in zip(pending, solution.t_events or (), strict=False)
-            if len(hits)
-        }
-    x[x < _FLOOR] = 0
-    if end < t[-1] and not _settled(field, x[-1], jacobian(end, x[-1])):
-        raise SolverError(
-            f"the densities are still drifting at t = {end:.3g}, too slowly for double precision; "
-            "ask for earlier times, or use `predict` for the time to consensus"
-        )
+    whole("times × states", len(order) * len(rule.states), 1, limits.RECORDED_VALUES)
+    rule, densities, N = initial_densities(rule, start, N)
+    field, polynomial = Field(rule), Polynomial(rule)
+    exact = _tilted(field, densities, read_number("tilt", tilt))
+    x, measures = np.tile(np.array(exact, dtype=float), (len(t), 1)), _measures(field, N)
+    moments = {name: 0.0 for name, measure in measures.items() if measure(x[0]) < 1}
+    if t[-1] > 0 and any(polynomial.at(exact)):
+        pending = {name: measure for name, measure in measures.items() if name not in moments}
+        logs, found = _checked_solution(field, polynomial, exact, t[t > 0], pending)
+        x[t > 0], moments = np.exp(logs), moments | found
     return Trajectory(t[order], np.minimum(x[order], 1), rule.states, **moments)
 
 
-def _kept_even(field: Field, even: np.ndarray) -> tuple[ode.Function, ode.Function]:
-    """The flow on mirror-symmetric densities. Rounding errors cannot seed the unstable mode."""
-    rate, jacobian = ode.flow(field)
-    damping = (np.eye(field.size) - even) * field.pace
-    return (
-        lambda time, x: even @ rate(time, even @ x) - damping @ x,
-        lambda time, x: even @ jacobian(time, even @ x) @ even - damping,
-    )
-
-
-def _tilted(field: Field, start: StartLike, N: Any, tilt: Fraction) -> tuple[list[Fraction], Any]:
-    """The exact initial densities, and N if it is known."""
-    weights = (
-        [Fraction(1)] * field.size
-        if isinstance(start, str)
-        else start_weights(start, field.rule.states)
-    )
-    are_counts = sum(weights) > 1 and all(weight.denominator == 1 for weight in weights)
-    if isinstance(start, str) or are_counts:
-        size = field.size if isinstance(start, str) and N is None else N
-        population = resolve_start(
-            start if isinstance(start, str) else weights, size, field.rule, limits.AGENTS
+def _checked_solution(
+    field: Field,
+    polynomial: Polynomial,
+    start: list[Fraction],
+    times: np.ndarray,
+    measures: dict[str, Measure],
+) -> tuple[np.ndarray, dict[str, float]]:
+    labels, passes, sets_aside = polynomial.classes(start), [], True
+    while len(passes) < len(_PASSES):
+        tolerance, nudge = _PASSES[len(passes)]
+        attempt = Integration(field, polynomial, times, measures, tolerance, sets_aside)
+        try:
+            attempt.run(start, labels, nudge)
+            passes.append(attempt)
+        except Returns:
+            sets_aside = False
+    fine, rough = (np.maximum(each.logs, _LOG_OF_ZERO) for each in passes)
+    doubtful = times[abs(fine - rough).max(axis=1) > _AGREEMENT].tolist()
+    for name in measures:
+        first, last = sorted(each.moments.get(name, times[-1]) for each in passes)
+        doubtful += [first] * int(last - first > _AGREEMENT / 10 * last)
+    if doubtful:
+        raise SolverError(
+            f"from t = {min(doubtful):.3g} on the densities depend on rounding errors, as after a "
+            "very close pass by an unstable point; ask for earlier times, or move the start"
         )
-        weights, N = list(population.densities), None if size is not N else population.N
-    elif N is not None:
+    return np.array(passes[0].logs), {k: float(v) for k, v in passes[0].moments.items()}
+
+
+def _measures(field: Field, N: int | None) -> dict[str, Measure]:
+    """The numbers of agents that fall to 1 at τ and τ₁."""
+    measures: dict[str, Measure] = {}
+    if N and field.lasting:
+        measures["tau"] = lambda x: float(N * ode.outside(x, max(field.lasting, key=x.item)))
+    held = [g.state for g, z in zip(field.rule.law.zealots, field.zealots, strict=True) if z]
+    can_vanish = field.sides[field.sides.any(axis=1) & ~field.sides[:, held].any(axis=1)]
+    if N and len(can_vanish):
+        measures["tau1"] = lambda x: N * float(can_vanish.dot(x).min())
+    return measures
+
+
+def initial_densities(
+    rule: PairRule, start: StartLike, N: Any
+) -> tuple[PairRule, list[Fraction], int | None]:
+    """The rule sized for N, the exact densities at time 0, and N if it is known."""
+    is_even = isinstance(start, str) and start in ("uniform", "equal")
+    size, free = len(rule.states), known_free_share(rule)
+    weights = [Fraction(1, size)] * size if is_even else start_weights(start, rule.states, free)
+    are_counts = sum(weights) > 1 and all(weight.denominator == 1 for weight in weights)
+    has_counts = any(isinstance(amount, int) for _, amount in rule.zealots)
+    if (is_even and N is not None) or (are_counts and (N is not None or free == 1 or has_counts)):
+        rule, population = rule.populated(start if is_even else weights, N)
+        return rule, list(population.densities), population.N
+    if N is not None:
         N = whole("N", N, 2, limits.AGENTS)
+        rule = rule.sized(N)
+    scale = known_free_share(rule) / sum(weights)
+    return rule, [weight * scale for weight in weights], N
+
+
+def _tilted(field: Field, densities: list[Fraction], tilt: Fraction) -> list[Fraction]:
     losers, gainers = field.rule.law.sides or ([0], [field.size - 1])
-    total = sum(weights)
-    x = [weight / total for weight in weights]
+    x = list(densities)
     for k in gainers:
         x[k] += tilt
     for k in losers:
         x[k] -= tilt * len(gainers) / len(losers)
     if min(x) < 0:
-        raise InputError(f"a tilt of {float(tilt):g} makes a density negative; use a smaller one")
-    return x, N
-
-
-def _settled(field: Field, x: np.ndarray, jacobian: np.ndarray) -> bool:
-    if not field.reaction_rates(x).any() or not any(drift(field.rule.law)):
-        return True
-    inside = jacobian[:-1, :-1] - jacobian[:-1, -1:]
-    slowest = np.linalg.eigvals(inside).real.max()
-    return bool(
-        slowest < -100 * field.pace / _HORIZON and abs(field.drift(x)).max() < 1e-12 * field.pace
-    )
+        raise InputError(f"a tilt of {brief(tilt)} makes a density negative; use a smaller one")
+    mirror = range(field.size) if field.mirror is None else field.mirror
+    if 0 < max(abs(own - x[k]) for own, k in zip(x, mirror, strict=True)) < _LEAST_ASYMMETRY:
+        raise InputError(
+            "the start's asymmetry is too small for double precision; "
+            f"make it 0, or {_LEAST_ASYMMETRY} or more"
+        )
+    return x
 
 
 def covariance(
@@ -183,14 +179,13 @@ def covariance(
     >>> float(covariance(MModel(M=1, r=1), 100, [2], start="equal")[0, 0, 0].round(6))
     0.005
     """
+    size = len(rule.states)
+    whole("the number of states", size, 2, limits.COVARIANCE_STATES, "simulate instead")
+    rule, population = rule.populated(start, N)
     field = Field(rule)
-    size = whole(
-        "the number of states", field.size, 2, limits.COVARIANCE_STATES, "simulate instead"
-    )
-    population = resolve_start(start, N, rule, limits.AGENTS)
     t, order = np.unique(time_array(times), return_inverse=True)
     x0 = np.array(population.densities, dtype=float)
-    spread = (np.diag(x0) - np.outer(x0, x0)) * (population.counts is None)
+    spread = (np.diag(x0) - np.outer(x0, x0) / field.total) * (population.counts is None)
 
     def rate(_: float, state: np.ndarray) -> np.ndarray:
         x, C = state[:size], state[size:].reshape(size, size)

@@ -30,7 +30,7 @@ class StartOptions:
             metavar="START",
             help=(
                 "uniform, equal, all:STATE, counts or densities in state order such as "
-                "5,0,2,3, or a survey as a CSV file."
+                "5,0,2,3, a survey file, or on a network node:ATTRIBUTE or node:TABLE."
             ),
         ),
     ] = "uniform"

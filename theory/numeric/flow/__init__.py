@@ -1,0 +1,1 @@
+"""Following the rate equations with relative accuracy in every density, however small."""
