@@ -61,7 +61,7 @@ KITES = {
     "1 0 1 0\n1 1 0 1\n0 0 1 0",
     "gml": 'Creator "x"\ngraph\n[\n'
     'node [ id 1 label "a" ] node [ id 2 label "a" note "two\n\nlines é" ]'
-    " node [ id 3 ] node [ id 4 ]\n"
+    " node [ id 3 _pos 1 ] node [ id 4 ]\n"
     + "".join(f"edge [ source {a} target {b} ]\n" for a, b in [*KITE, (1, 2)])
     + "]",
 }

@@ -33,7 +33,7 @@ def split_headings(cells: Cells, asked: list[str], is_konect: bool) -> tuple[lis
     if len(headings) == len(row) and (named_ends(headings) or wanted):
         return headings, cells, 0
     counts = [int(cell) for cell in row if re.fullmatch(r"[0-9]{1,18}", cell)]
-    if not is_konect and len(counts) == len(row) > 1 and counts[-1] == len(below.lines):
+    if not is_konect and len(counts) == len(row) > 1 and counts[-1] == len(below.lines) > 0:
         largest = cells.numbers[[below.column(0), below.column(1)]].max()
         if counts[:-1] == [counts[0]] * 2 and counts[0] >= largest:
             return [], below, counts[0]  # Matrix Market without its banner
@@ -70,5 +70,5 @@ def _is_heading(row: list[str], below: Cells, numbers: np.ndarray) -> bool:
         is_text = np.isnan(numbers[below.words.index(cell)]) and cell.lower() not in ("na", "nan")
         if is_text and not np.isnan(numbers[below.column(k)]).any():
             return len(row) > 1 and _are_new(row, [0, 1], below) if row[0] else True
-    is_pair = re.fullmatch(r"(\D{3,})(1\n(?:\1)2|a\n(?:\1)b)", "\n".join(row[:2]).lower())
+    is_pair = re.fullmatch(r"(\D{2,})(1\n(?:\1)2|a\n(?:\1)b)", "\n".join(row[:2]).lower())
     return bool(is_pair) and _are_new(row, [0, 1], below)

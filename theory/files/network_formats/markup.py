@@ -31,13 +31,15 @@ def read_gml(text: str) -> EdgeList:
 
 
 def _gml(match: re.Match[str]) -> str:
-    """Repeated edges, strings over several lines, and 1e-5, which networkx takes for 1."""
+    """networkx fails on some strings of several lines, and takes 1e-5 for 1."""
     token = match[0]
     if token[0] in '"#':
         return token.replace("\n", " ") + "\n" * token.count("\n") if token[0] == '"' else ""
     if re.fullmatch(r"[-+]?(\d+[eE][-+]?\d+|(?i:nan|inf))", token):
         return f'"{token}"'
-    return {"directed": _IS_ARC, "key": "key_"}.get(token, token)
+    if token == "key" or token[0] == "_":  # names that networkx reserves or refuses
+        return f"x{token}"
+    return _IS_ARC if token == "directed" else token
 
 
 def read_graphml(text: str) -> EdgeList:
@@ -64,8 +66,9 @@ def _graphml(text: str) -> str:
         problem = "hyperedges" if count == 1 else f"{count} graphs"
         raise InputError(f"it holds {problem}; save one graph, of edges between two nodes")
     space = "{http://graphml.graphdrawing.org/xmlns}"
+    own = root.findall("{*}graph")[0].tag.rpartition("}")[0]
     for element in root.iter():
-        if re.fullmatch(r"(\{.*graphdrawing.*\})?\w+", element.tag):
+        if element.tag.rpartition("}")[0] in ("", own):
             element.tag = space + element.tag.rpartition("}")[2]
     ElementTree.SubElement(root, space + "key", id=_IS_ARC)
     for key in root.findall(space + "key"):
