@@ -1,8 +1,38 @@
+import pickle
+import re
+import sys
+from fractions import Fraction
+
 import pytest
 import sympy as sp
 
-from theory import InputError, MModel, SolverError, exact_time, load_rule
-from theory.numeric.master import linear
+from theory import InputError, MModel, PairRule, SolverError, exact_time, load_rule
+from theory.numeric.master import iteration, linear
+from theory.numeric.master.exact import solve_exactly
+
+BIASED = PairRule("AB", [(("A", "B"), ("A", "A"), 1, True), (("B", "A"), ("B", "B"), "1/2", True)])
+RUMOUR = PairRule(
+    "ISR",
+    [
+        (("S", "I"), ("S", "S"), 1, True),
+        (("S", "S"), ("R", "S"), 1, True),
+        (("S", "R"), ("R", "R"), 1, True),
+    ],
+)
+
+
+def numbers(result):
+    return [result.mean, result.sd, *result.wins.values(), *result.final.values()]
+
+
+def assert_within_bounds(found, truth):
+    for value, right in zip(numbers(found), numbers(truth), strict=True):
+        assert abs(value - float(right)) <= (found.error + truth.error) * float(right)
+
+
+@pytest.fixture
+def only_iterate(monkeypatch):
+    return lambda: monkeypatch.setattr("theory.limits.ELIMINATION_BYTES", 0)
 
 
 @pytest.mark.parametrize(
@@ -34,12 +64,94 @@ def test_known_larger_cases(r, start, tau):
 
 
 @pytest.mark.parametrize(
-    ("model", "start"), [(MModel(3, r=10**6), [1, 0, 1, 0, 1, 2]), (MModel(2, p=0, q=1), "uniform")]
+    ("rule", "N", "start"),
+    [
+        (MModel(3, r=10**6), 5, [1, 0, 1, 0, 1, 2]),
+        (MModel(2, p=0, q=1), 5, "uniform"),
+        (MModel(2, p="1e-80", q=1), 7, "uniform"),
+        (MModel(2, p=1, q="1e-40"), 9, [1, 0, 3, 5]),
+        (MModel(2, r="1/9").with_zealots({2: 1}), 10, "all:-2"),
+        (load_rule("sis").with_values(g="1/100"), 120, [119, 1]),
+        (load_rule("approximate-majority"), 20, [1, 0, 19]),
+        (RUMOUR, 20, [19, 1, 0]),
+        (load_rule("voter"), 2, [1, 1]),  # one step, for certain
+        (PairRule("AB", [(("A", "B"), ("A", "A"), "1 - 1e-18")]), 2, [1, 1]),
+    ],
 )
-def test_floats_equal_fractions_in_hard_cases(model, start):
-    exact, rounded = (exact_time(model, 5, start=start, rational=flag) for flag in (True, False))
-    assert rounded.mean == pytest.approx(float(exact.mean), rel=1e-9)
-    assert rounded.wins == pytest.approx({k: float(v) for k, v in exact.wins.items()}, abs=1e-9)
+def test_the_error_bound_holds_for_every_number(rule, N, start):
+    exact, rounded = (exact_time(rule, N, start=start, rational=flag) for flag in (True, False))
+    assert_within_bounds(rounded, exact)
+    assert rounded.error < 1e-8
+
+
+def test_small_odds_have_relative_accuracy():
+    found = exact_time(BIASED, start=[199, 1])
+    assert found.wins["B"] * (2**200 - 1) == pytest.approx(1, rel=found.error)
+    rule = load_rule("approximate-majority")
+    odds = exact_time(rule, start=[10, 0, 90]).wins["A"]
+    assert odds / 3.03e-18 == pytest.approx(1, abs=2e-3)
+    assert exact_time(rule, start=[90, 0, 10]).wins["B"] / odds == pytest.approx(1, rel=1e-12)
+
+
+def test_what_floats_cannot_hold_is_not_passed_off():
+    with pytest.warns(UserWarning, match="of B are above 0 but below"):
+        assert exact_time(BIASED, start=[1999, 1]).wins["B"] == 0
+    for start in ([4999, 1], [0, 5000]):
+        with pytest.raises(SolverError, match="beyond the range of floats; use a smaller N"):
+            exact_time(load_rule("sis"), start=start)
+
+
+def test_a_trap_that_is_too_deep_for_floats_is_noticed_however_seldom_it_is_entered():
+    rare, deep = "1e-90", "1e-20"
+    trap = [(("A", "C"), ("C", "C"), "1/2"), (("A", "C"), ("B", "C"), rare)]
+    rule = PairRule(
+        "ABC", [*trap, (("B", "C"), ("B", "B"), "1/2", True)], spontaneous=[("B", "C", deep)]
+    )
+    with pytest.raises(SolverError, match="use --rational"):
+        exact_time(rule, start=[1, 0, 17])
+    assert exact_time(rule, start=[1, 0, 17], rational=True).mean > 10**220
+
+
+def test_a_stiff_chain():
+    found = exact_time(MModel(2, r=1000), start=[25] * 4)
+    assert found.mean == pytest.approx(783940.9777509, rel=1e-8)  # by elimination
+    assert found.error < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("N", "zealots", "tau"), [(10, 2, 30.4233466845), (20, 2, 12784.66355), (40, 4, 2312785.8)]
+)
+def test_times_below_the_tipping_point(N, zealots, tau):
+    """The values are from the Markov chain, written out independently."""
+    found = exact_time(MModel(2, r=1).with_zealots({2: zealots}), N, start="all:-2")
+    assert found.mean == pytest.approx(tau, rel=3e-8)
+    assert (found.wins["2"], found.final["2"]) == (1, (N - zealots) / N)
+
+
+def test_a_formula_with_zealots_and_a_spontaneous_change():
+    b, g = sp.symbols("b g", positive=True)
+    sis = load_rule("sis").with_values(b=b, g=g)
+    assert sp.simplify(exact_time(sis, start=[1, 1]).mean - (1 / g + b / (2 * g**2))) == 0
+    rule = MModel(1).with_zealots({1: 1})
+    formula, value = exact_time(rule, start=[2, 0]), {"q": sp.Rational(1, 3)}
+    at_a_value = exact_time(MModel(1, p=0, **value).with_zealots({1: 1}), start=[2, 0])
+    assert formula.mean.subs(MModel(1).q, value["q"]) == pytest.approx(at_a_value.mean)
+
+
+def test_a_rumour_has_a_final_size():
+    """Maki and Thompson's rumour misses a share 0.2032 of a large population."""
+    found = solve_exactly(RUMOUR, start=[299, 1, 0])
+    assert found.final["I"] == pytest.approx(0.2032, abs=2e-3)
+    assert found.final["S"] == 0
+
+
+def test_a_fraction_of_any_length_prints():
+    before = sys.get_int_max_str_digits()
+    found = exact_time(MModel(2, p=sp.Rational(1, 3**1000), q=1), start=[1, 2, 0, 1], rational=True)
+    assert len(str(found.mean)) > 2 * 4300 and str(found.mean) in repr(found)
+    assert "frac" in sp.latex(found) and pickle.loads(pickle.dumps(found)) == found
+    assert found.mean == sp.Rational(found.mean.p, found.mean.q)
+    assert sys.get_int_max_str_digits() == before
 
 
 def test_a_closed_form_in_p_and_q():
@@ -66,22 +178,55 @@ def test_the_voter_model(N, i, rational):
     assert abs(found.wins["A"] - sp.Rational(i, N)) <= found.error
 
 
-def test_iterating_equals_solving_directly(monkeypatch):
-    rule, start = load_rule("approximate-majority"), [52, 0, 48]
-    iterated = exact_time(rule, start=start)
-    monkeypatch.setattr("theory.numeric.master.exact._DIRECT", 10**6)
-    direct = exact_time(rule, start=start)
-    assert (iterated.mean, iterated.sd, iterated.wins["A"]) == pytest.approx(
-        (direct.mean, direct.sd, direct.wins["A"]), rel=1e-9
-    )
+@pytest.mark.parametrize(
+    ("rule", "N", "start"),
+    [
+        (load_rule("approximate-majority"), 80, [3, 0, 77]),
+        (MModel(3, r=30), 8, [1, 0, 0, 0, 1, 6]),
+        (MModel(2, r=1).with_zealots({2: 1}), 26, "all:-2"),  # τ is 10¹⁰ or so
+        (load_rule("naming-game").with_zealots({"A": 1}), 60, "all:B"),
+    ],
+)
+def test_iteration_equals_elimination(rule, N, start, only_iterate):
+    direct = exact_time(rule, N, start=start)
+    only_iterate()
+    assert_within_bounds(exact_time(rule, N, start=start), direct)
 
 
-def test_no_number_without_convergence(monkeypatch):
-    monkeypatch.setattr(linear, "bicgstab", lambda A, b, **_: (b, 0))
+def test_no_number_without_convergence(monkeypatch, only_iterate):
+    monkeypatch.setattr(iteration, "bicgstab", lambda A, b, **_: (b, 0))
+    monkeypatch.setattr(linear.Dissection, "width", 10**3 * 5)  # so that iteration comes first
+    assert exact_time(MModel(2, r=1), start=[0, 1, 1, 0]).mean == pytest.approx(2)
+    only_iterate()
     with pytest.raises(SolverError, match="did not converge"):
-        exact_time(MModel(3, r=1), 12)
+        exact_time(MModel(3, r=1), 7)
 
 
-def test_too_large_is_refused_with_its_size():
-    with pytest.raises(InputError, match=r"2\.88\d*e21 configurations.*predict"):
-        exact_time(MModel(5, r=1), 1000)
+@pytest.mark.parametrize(
+    ("rule", "N", "advice"),
+    [
+        (MModel(5, r=1), 1000, r"2\.88\d*e21 configurations.*predict"),
+        (load_rule("sis"), 10**7, "configurations.*smaller N.*stationary --by theory"),
+        (MModel(5, r=1).with_noise(0.1), 1000, "never come to rest.*`stationary`"),
+        (load_rule("voter").with_zealots({"A": 1, "B": 1}), 3, "never come to rest.*`stationary`"),
+    ],
+)
+def test_a_refusal_has_advice_for_the_rule(rule, N, advice):
+    with pytest.raises(InputError, match=advice):
+        exact_time(rule, N)
+
+
+def test_long_work_says_so_first():
+    def stop(message):
+        raise KeyboardInterrupt(message)
+
+    with pytest.raises(KeyboardInterrupt, match="1,004,731 configurations"):
+        exact_time(MModel(2, r=3), 180, announce=stop)
+
+
+def test_the_printed_bound_holds_for_the_printed_numbers(cli):
+    line = "exact --rule approximate-majority --start 2,0,18"
+    truth, text = cli(f"{line} --rational --json").json, cli(line).out
+    odds, bound = re.search(r"odds +A: (\S+),.*bound +(\S+),", text, re.S).groups()
+    assert abs(Fraction(odds) / Fraction(truth["wins"]["A"]) - 1) <= float(bound) < 1e-8
+    assert truth["final"] == {state: truth["wins"][state] for state in truth["final"]}

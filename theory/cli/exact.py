@@ -1,7 +1,7 @@
 """`persuasion exact`."""
 
-from dataclasses import replace
-from typing import Annotated
+import math
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -9,15 +9,21 @@ import theory
 from theory.cli import console
 from theory.cli.options.common import Json
 from theory.cli.options.model import ModelOptions
+from theory.cli.options.network import NetworkOptions
 from theory.cli.options.population import StartOptions
+from theory.cli.options.values import number
 
 
 def exact(
     model: ModelOptions,
     start: StartOptions,
+    network: NetworkOptions,
     rational: Annotated[
         bool, Option("--rational", help="Give exact fractions; for small cases.")
     ] = False,
+    seed: Annotated[
+        str | None, Option("--seed", metavar="S", help="Fixes a random --network.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Solve the master equation of a small population.
@@ -26,36 +32,47 @@ def exact(
     """
     rule = model.rule()
     rule.require_numbers()
-    result = theory.exact_time(rule, **start.population(rule, model.encoding), rational=rational)
-    mean, sd = float(result.mean), float(result.sd)
-    if rational:
-        result = replace(
-            result,
-            mean=str(result.mean),
-            wins={state: str(odds) for state, odds in result.wins.items()},
-        )
+    if seed is not None and not network.given:
+        raise theory.InputError("here --seed only fixes a random --network; leave it out")
+    population = network.population(start, rule, model.encoding, number("the seed", seed))
+    result = theory.exact_time(rule, **population, rational=rational, announce=console.note)
     if as_json:
+        form = str if rational else float
         console.show_json(
             {
-                "tau": result.mean,
-                "tau_sd": sd,
-                "wins": result.wins,
+                "tau": form(result.mean),
+                "tau_sd": float(result.sd),
+                "wins": {state: form(odds) for state, odds in result.wins.items()},
+                "final": {state: form(density) for state, density in result.final.items()},
                 "configurations": result.configurations,
                 "error": result.error,
             }
         )
         return
+
+    def listed(values: dict[str, Any]) -> str:
+        shown = {k: v if rational else digits(v) for k, v in values.items() if v != 0}
+        return console.endings(shown)
+
     console.show_fields(
         f"{rule.name}: master equation, {result.configurations:,} configurations",
         [
-            ("mean time τ", f"{result.mean} = {mean:.10g}" if rational else f"{mean:.10g}"),
-            ("spread", f"{sd:.10g}"),
-            (
-                "odds",
-                console.endings(
-                    {state: odds for state, odds in result.wins.items() if odds != "0"}
-                ),
-            ),
-            ("error bound", None if rational else f"{result.error:.0e}, relative"),
+            ("mean time τ", (f"{result.mean!s} = " if rational else "") + digits(result.mean)),
+            ("spread", digits(result.sd)),
+            ("odds", listed(result.wins)),
+            ("final densities", listed(result.final)),
+            ("error bound", None if rational else printed_bound(result.error)),
         ],
     )
+
+
+def digits(value: Any) -> str:
+    """Ten significant digits, of a fraction beyond the range of floats too."""
+    return f"{float(value):.10g}" if math.isfinite(float(value)) else str(value.evalf(10))
+
+
+def printed_bound(error: float) -> str:
+    """A relative error bound that holds for numbers that `digits` has rounded."""
+    bound = error + 5e-10
+    unit = 10.0 ** math.floor(math.log10(bound))
+    return f"{math.ceil(bound / unit) * unit:.0e}, relative, for each number"

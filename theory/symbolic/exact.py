@@ -1,116 +1,99 @@
 """The master equation in exact arithmetic, for the smallest populations."""
 
-import math
-from collections import defaultdict
-from collections.abc import Iterator
-from itertools import combinations
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy as sp
+from flint import fmpz, fmpz_mat
 from sympy.polys.matrices import DomainMatrix
-
-from mc.start import Start
-from theory.model.rule import PairRule
-from theory.symbolic.lifting import solve_integers
-
-Counts = tuple[int, ...]
-
-
-def jump_chain(
-    rule: PairRule, start: Start
-) -> tuple[dict[Counts, sp.Expr], dict[Counts, dict[Counts, sp.Expr]]]:
-    """The start's distribution, and the chance of each jump from all that it reaches."""
-    N, weights = (
-        start.N,
-        [reaction.probability.xreplace(rule.values) for reaction in rule.law.reactions],
-    )
-    if start.counts is None:
-        ways = sp.Rational(math.factorial(N), start.size**N)
-        initial = {
-            c: ways / math.prod(map(math.factorial, c)) for c in _compositions(N, start.size)
-        }
-    else:
-        initial = {start.counts: sp.S.One}
-    chain: dict[Counts, dict[Counts, sp.Expr]] = {}
-    pending = list(initial)
-    while pending:
-        if (counts := pending.pop()) in chain:
-            continue
-        chain[counts] = defaultdict(lambda: sp.S.Zero)
-        for reaction, weight in zip(rule.law.reactions, weights, strict=True):
-            a, b = reaction[:2]
-            if weight != 0 and (pairs := counts[a] * (counts[b] - (a == b))):
-                jump = reaction.jump
-                after = tuple(count + jump.get(k, 0) for k, count in enumerate(counts))
-                chain[counts][after] += weight * sp.Rational(pairs, N * (N - 1))
-                pending.append(after)
-    return initial, chain
-
-
-def _compositions(N: int, size: int) -> Iterator[Counts]:
-    for bars in combinations(range(N + size - 1), size - 1):
-        yield tuple(b - a - 1 for a, b in zip((-1, *bars), (*bars, N + size - 1), strict=True))
 
 
 def absorption(
-    initial: dict[Counts, sp.Expr], chain: dict[Counts, dict[Counts, sp.Expr]]
-) -> tuple[sp.Expr, sp.Expr, dict[Counts, sp.Expr]] | None:
-    """The mean and variance of the number of steps, and the chance of each resting configuration.
+    initial: Mapping[int, sp.Expr],
+    steps: Mapping[int, Mapping[int, sp.Expr]],
+    marks: Mapping[int, Sequence[int]],
+) -> tuple[sp.Expr, sp.Expr, list[sp.Expr]]:
+    """The mean and variance of the number of steps to rest, and the means of the `marks` there.
 
-    None if the chain may never come to rest.
+    `steps` has the chances of the changes from each configuration that moves, and `marks` has a
+    row of numbers for each that rests.
     """
-    moving = {counts: row for row, counts in enumerate(sorted(c for c in chain if chain[c]))}
-    endings = {counts: initial.get(counts, sp.S.Zero) for counts in chain if counts not in moving}
-    settling = set(endings)
-    while more := {c for c in moving if c not in settling and not settling.isdisjoint(chain[c])}:
-        settling |= more
-    if len(settling) < len(chain):
-        return None
-    if not moving:
-        return sp.S.Zero, sp.S.Zero, endings
-    size, leaving = len(moving), {}
-    for counts, row in moving.items():
-        leaving[row] = {moving[c]: -chance for c, chance in chain[counts].items() if c in moving}
-        leaving[row][row] = sp.Add(*chain[counts].values())
-    entering = [initial.get(counts, sp.S.Zero) for counts in moving]
-    # Fraction-free elimination over the integers, or polynomials, avoids a gcd at every step.
-    unit, matrix = (
-        DomainMatrix.from_dict_sympy(size, size, leaving).to_field().clear_denoms(convert=True)
-    )
-    scale, column = (
-        DomainMatrix.from_list_sympy(size, 1, [[e] for e in entering])
-        .to_field()
-        .clear_denoms(convert=True)
-    )
-    ring = matrix.domain
-    steps, steps_over = _solve(matrix, DomainMatrix.ones((size, 1), ring))
-    visited, visits_over = _solve(matrix.transpose(), column.convert_to(ring))
+    moving, width = {k: row for row, k in enumerate(steps)}, len(next(iter(marks.values())))
+
+    def marked(chances: Mapping[int, sp.Expr]) -> list[sp.Expr]:
+        resting = [k for k in chances if k in marks]
+        return [sp.Add(*(chances[k] * marks[k][j] for k in resting)) for j in range(width)]
+
+    if not (size := len(moving)):
+        return sp.S.Zero, sp.S.Zero, marked(initial)
+    # The generator, with the flow of each mark into rest as further columns.
+    rows = {
+        row: {moving[k]: -chance for k, chance in steps[source].items() if k in moving}
+        | {row: sp.Add(*steps[source].values())}
+        | {size + j: flow for j, flow in enumerate(marked(steps[source])) if flow != 0}
+        for source, row in moving.items()
+    }
+    # Over the integers, or polynomials, elimination needs no gcd at every step.
+    unit, whole = _without_denominators(DomainMatrix.from_dict_sympy(size, size + width, rows))
+    ring, matrix = whole.domain, whole[:, :size]
+    entering = [[initial.get(k, sp.S.Zero)] for k in moving]
+    scale, column = _without_denominators(DomainMatrix.from_list_sympy(size, 1, entering))
+    times, times_over = _solve(matrix, DomainMatrix.ones((size, 1), ring))
+    visits, visits_over = _solve(matrix.transpose(), column.convert_to(ring))
     field = ring.get_field()
 
-    def over(top: Any, bottom: Any) -> Any:
-        return field.convert(top * unit.element, ring) / field.convert(bottom, ring)
+    def weighted(columns: DomainMatrix) -> list[Any]:
+        bottom = field.convert(visits_over * ring.convert(scale.element, scale.domain), ring)
+        tops = visits.transpose().to_dense() * columns.to_dense()
+        return [field.convert(top, ring) / bottom for top in tops.to_list_flat()]
 
-    visits_over *= ring.convert(scale.element, scale.domain)
-    mean = over(sum(visited, ring.zero), visits_over)
-    paired = sum((v * s for v, s in zip(visited, steps, strict=True)), ring.zero)
-    square = 2 * over(paired * unit.element, visits_over * steps_over) - mean
-    for ending, head_start in endings.items():
-        inflow = (
-            field.convert(visited[row], ring) * field.from_sympy(chain[c][ending])
-            for c, row in moving.items()
-            if ending in chain[c]
-        )
-        endings[ending] = head_start + field.to_sympy(
-            sum(inflow, field.zero) * over(ring.one, visits_over)
-        )
-    return field.to_sympy(mean), field.to_sympy(square - mean**2), endings
+    per_step = field.convert(unit.element, ring)
+    mean = per_step * weighted(DomainMatrix.ones((size, 1), ring))[0]
+    square = 2 * per_step**2 * weighted(times)[0] / field.convert(times_over, ring) - mean
+    ends = zip(marked(initial), weighted(whole[:, size:]), strict=True)
+    return (
+        field.to_sympy(mean),
+        field.to_sympy(square - mean**2),
+        [at_once + field.to_sympy(later) for at_once, later in ends],
+    )
 
 
-def _solve(matrix: DomainMatrix, right: DomainMatrix) -> tuple[list[Any], Any]:
+def _without_denominators(matrix: DomainMatrix) -> tuple[Any, DomainMatrix]:
+    return matrix.to_field().clear_denoms(convert=True)
+
+
+def _solve(matrix: DomainMatrix, right: DomainMatrix) -> tuple[DomainMatrix, Any]:
     """Numerators and their common denominator."""
-    if matrix.domain.is_ZZ:
-        rows = {k: {j: int(a) for j, a in row.items()} for k, row in matrix.to_dod().items()}
-        tops, bottom = solve_integers(rows, list(map(int, right.to_list_flat())))
-        return list(map(sp.ZZ, tops)), sp.ZZ(bottom)
-    solution, bottom = matrix.solve_den(right.to_sparse())
-    return solution.to_list_flat(), bottom
+    if not matrix.domain.is_ZZ:
+        return matrix.solve_den(right.to_sparse())
+    left, column = (fmpz_mat(*m.shape, list(map(int, m.to_list_flat()))) for m in (matrix, right))
+    tops, bottom = left.solve(column).numer_denom()
+    return DomainMatrix.from_list([[int(t)] for t in tops.entries()], sp.ZZ), sp.ZZ(int(bottom))
+
+
+class _Long:
+    """Prints through flint, since Python refuses to write an integer of over 4300 digits."""
+
+    p: int
+    q: int
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{fmpz(self.p)}/{fmpz(self.q)}".removesuffix("/1")
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\frac{{{fmpz(self.p)}}}{{{fmpz(self.q)}}}"
+
+
+class LongRational(_Long, sp.Rational):
+    pass
+
+
+class LongInteger(_Long, sp.Integer):
+    pass
+
+
+def printable(value: sp.Expr) -> sp.Expr:
+    """The same value, in a form that can be printed however many digits it has."""
+    if not value.is_Rational or max(value.p, value.q).bit_length() < 2000:
+        return value
+    return LongInteger(value.p) if value.q == 1 else LongRational(value.p, value.q)

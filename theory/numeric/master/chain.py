@@ -1,107 +1,104 @@
-"""The Markov chain of the counts, as a sparse matrix."""
+"""The Markov chain on the configurations that a start can reach."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import sympy as sp
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
-from scipy.special import gammaln
 
-from mc.inputs import InputError
-from mc.start import Start
-from theory.numeric.field import Field
+from theory.numeric.master.configurations import Configurations, configuration_count
 
-NEVER_RESTS = (
-    "from this start the rule may never come to rest, so there is no consensus time; "
-    "follow it with `trajectory` instead"
-)
-
-
-def configuration_count(N: int, size: int) -> int:
-    return math.comb(N + size - 1, size - 1)
+__all__ = ["Chain", "build_chain", "configuration_count", "exact_jumps"]
 
 
 @dataclass(frozen=True)
 class Chain:
-    """The configurations that the start can reach."""
+    """The jump chain: steps that change nothing are left out, and counted in `wait`."""
 
-    #: Indexed by state and configuration.
+    #: Each configuration's number among all of them.
+    numbers: np.ndarray
+    #: The free agents, by state and configuration.
     counts: np.ndarray
-    #: The probability of each jump in one step; the diagonal is left out.
+    #: The chance that the next change is from row to column.
     jumps: sparse.csr_array
+    #: The mean number of steps that a visit lasts; 1 at rest.
+    wait: np.ndarray
     #: The distribution at time 0.
     initial: np.ndarray
+    #: A bound on its relative error.
+    initial_error: float
+
+    @cached_property
+    def resting(self) -> np.ndarray:
+        return np.diff(self.jumps.indptr) == 0
+
+    @cached_property
+    def closed_class(self) -> np.ndarray:
+        """Numbers the sets that lead to each other and nowhere else; −1 if left for good."""
+        count, group = connected_components(self.jumps, connection="strong")
+        sources = group.repeat(np.diff(self.jumps.indptr))
+        is_closed = np.ones(count, bool)
+        is_closed[sources[sources != group[self.jumps.indices]]] = False
+        return np.where(is_closed, is_closed.cumsum() - 1, -1)[group]
 
 
-def build_chain(field: Field, start: Start) -> Chain:
-    N, size = start.N, field.size
-    # A configuration is numbered by its running totals s_k, as Σ C(s_k + k, k + 1).
-    place = np.empty((size - 1, N + 3), np.int64)
-    place[0] = np.arange(N + 3)
-    for k in range(1, size - 1):
-        place[k] = place[k - 1].cumsum()
-    totals = np.empty((size - 1, configuration_count(N, size)), np.min_scalar_type(-N - 3))
-    rest = np.arange(totals.shape[1])
-    for k in reversed(range(size - 1)):
-        totals[k] = place[k].searchsorted(rest, "right") - 1
-        rest -= place[k, totals[k]]
-    counts = np.diff(totals, axis=0, prepend=totals.dtype.type(0), append=totals.dtype.type(N))
-    jumps = _jump_matrix(field, N, counts, totals, place)
-
-    if start.counts is None:
-        log_ways = gammaln(N + 1) - sum(gammaln(row + 1.0) for row in counts)
-        initial = np.exp(log_ways - N * np.log(size))
-        chain = Chain(counts, jumps, initial / initial.sum())
-    else:
-        first = int(place[np.arange(size - 1), np.cumsum(start.counts[:-1])].sum())
-        reached = np.sort(breadth_first_order(jumps, first, return_predecessors=False))
-        if len(reached) < jumps.shape[0]:
-            jumps = jumps[reached]
-            jumps = jumps[:, reached]
-        chain = Chain(counts[:, reached], jumps, (reached == first) * 1.0)
-    _require_rest(chain.jumps)
-    return chain
+def build_chain(space: Configurations, pattern: bool = False) -> Chain:
+    """With `pattern`, only which jumps are possible is right; that needs no parameter values."""
+    jumps, (first, weights) = _step_matrix(space, pattern), space.initial()
+    initial = np.zeros(space.count)
+    initial[first] = weights / weights.sum()
+    reached = _reached(jumps, first)
+    if len(reached) < space.count:
+        jumps = jumps[reached]
+        jumps = jumps[:, reached]
+    activity = jumps.sum(axis=1)
+    wait = 1 / np.where(activity > 0, activity, 1)
+    jumps.data *= wait.repeat(np.diff(jumps.indptr))
+    # Weights that are floats come from logarithms of factorials.
+    error = 2e-15 * math.lgamma(space.start.free + 1) * (weights.dtype == float)
+    return Chain(reached, space.counts[:, reached], jumps, wait, initial[reached], error)
 
 
-def _jump_matrix(
-    field: Field, N: int, counts: np.ndarray, totals: np.ndarray, place: np.ndarray
-) -> sparse.csr_array:
-    """Filled in place, reaction by reaction, so that no second copy is ever held."""
-    reactions = np.flatnonzero(field.weights).tolist()
+def exact_jumps(space: Configurations) -> dict[int, dict[int, sp.Expr]]:
+    """The chance of each change in one step, as a fraction or a formula."""
+    steps: dict[int, dict[int, sp.Expr]] = defaultdict(lambda: defaultdict(lambda: sp.S.Zero))
+    for index, move in enumerate(space.moves):
+        sources = space.sources(index)
+        for source, target, pairs in np.c_[sources, *space.jump(index, sources)].tolist():
+            steps[source][target] += pairs * move.probability
+    return steps
 
-    def possible(reaction: int) -> np.ndarray:
-        a, b = field.reactants[reaction, :2]
-        return (counts[a] > 0) & (counts[b] > (a == b))
 
-    lengths = np.zeros(counts.shape[1], np.int32)
-    for reaction in reactions:
-        lengths += possible(reaction)
+def _step_matrix(space: Configurations, pattern: bool) -> sparse.csr_array:
+    """Filled in place, move by move, so that no second copy is ever held."""
+    lengths = np.zeros(space.count, np.int32)
+    for index in range(len(space.moves)):
+        lengths[space.sources(index)] += 1
     offsets = np.append(0, lengths.cumsum()).astype(np.int32)
     columns, chances = np.empty(offsets[-1], np.int32), np.empty(offsets[-1])
     free = offsets[:-1].copy()
-    for reaction in reactions:
-        (a, b, c, d), rows = field.reactants[reaction], np.flatnonzero(possible(reaction))
-        shift = (
-            np.bincount([c, d], minlength=field.size) - np.bincount([a, b], minlength=field.size)
-        ).cumsum()
-        target = rows.copy()
-        for k in np.flatnonzero(shift):
-            before = totals[k, rows].astype(np.intp)
-            target += place[k, before + shift[k]] - place[k, before]
-        pairs = counts[a, rows] / N * (counts[b, rows] - int(a == b)) / (N - 1)
-        columns[free[rows]], chances[free[rows]] = target, field.weights[reaction] * pairs
+    for index, move in enumerate(space.moves):
+        rows = space.sources(index)
+        columns[free[rows]], pairs = space.jump(index, rows)
+        chances[free[rows]] = 1 if pattern else pairs * float(move.probability)
         free[rows] += 1
-    jumps = sparse.csr_array((chances, columns, offsets), shape=(len(lengths),) * 2)
-    jumps.sum_duplicates()
-    return jumps
+    steps = sparse.csr_array((chances, columns, offsets), shape=(space.count,) * 2)
+    steps.sum_duplicates()
+    return steps
 
 
-def _require_rest(jumps: sparse.csr_array) -> None:
-    """A group of configurations that lead to each other, and nowhere else, never comes to rest."""
-    _, group = connected_components(jumps, connection="strong")
-    lengths = np.diff(jumps.indptr)
-    sources = group.repeat(lengths)
-    has_exit = sources[sources != group[jumps.indices]]
-    if not np.isin(group[lengths > 0], has_exit, kind="table").all():
-        raise InputError(NEVER_RESTS)
+def _reached(jumps: sparse.csr_array, first: np.ndarray) -> np.ndarray:
+    count = jumps.shape[0]
+    if len(first) == count:
+        return first
+    if len(first) > 1:  # one more configuration, which leads to each of the start's
+        door = sparse.csr_array((np.ones(len(first)), first, [0, len(first)]), shape=(1, count))
+        jumps = sparse.vstack([jumps, door], format="csr")
+        jumps.resize(count + 1, count + 1)
+    source = count if len(first) > 1 else int(first[0])
+    reached = breadth_first_order(jumps, source, return_predecessors=False)
+    return np.sort(reached[reached < count])

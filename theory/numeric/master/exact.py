@@ -1,37 +1,54 @@
 """The consensus time of a finite population, from the master equation."""
 
 import math
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from mc.inputs import InputError, SolverError, brief
-from mc.start import Start, StartLike, resolve_start
+from mc.inputs import InputError, SolverError
+from mc.start import StartLike
 from theory import limits
+from theory.model.network import Network
 from theory.model.rule import PairRule
-from theory.numeric.field import Field
-from theory.numeric.master.chain import NEVER_RESTS, build_chain, configuration_count
-from theory.numeric.master.linear import System
-from theory.symbolic.exact import absorption, jump_chain
+from theory.numeric.master.absorption import Passage
+from theory.numeric.master.chain import Chain, build_chain, exact_jumps
+from theory.numeric.master.configurations import Configurations, WellMixed
+from theory.numeric.master.linear import Announce
+from theory.numeric.master.problem import (
+    announce_size,
+    configurations,
+    other_ways_to_a_time,
+    too_large,
+)
+from theory.symbolic.exact import absorption, printable
 from theory.symbolic.notation import Equations, Named, Typeset, equations
 
-_DIRECT = 3000
+_NEVER_RESTS = (
+    "from this start the rule may never come to rest, so there is no consensus time; "
+    "`stationary` gives its long-run distribution"
+)
+_QUICK_FRACTIONS = 200  # configurations
+_STRAY = 1e-12  # the largest share of a result that the range of floats may cost
 
 
 @dataclass(frozen=True)
 class ExactTime(Typeset):
-    """The time until no transition can change the counts. Values are floats or sympy objects."""
+    """The time until no transition can change any agent. Values are floats or sympy objects."""
 
     mean: Any
     sd: Any
-    #: The probability that each state ends up holding every agent; "other" for any other ending.
+    #: The probability that each state ends up holding every free agent; "other" for other endings.
     wins: dict[str, Any]
-    #: How many ways there are to put N agents in the states.
+    #: How many ways there are to put the agents in the states.
     configurations: int
-    #: A bound on the relative error of `mean` and the absolute error of `wins`.
+    #: A bound on the relative error of `mean`, `sd`, and each entry of `wins` and `final`.
     error: float
+    #: Each state's mean density of free agents at rest.
+    final: dict[str, Any] = field(default_factory=dict)
+    caveats: tuple[str, ...] = ()
 
     @property
     def equations(self) -> Equations:
@@ -39,12 +56,19 @@ class ExactTime(Typeset):
 
 
 def exact_time(
-    rule: PairRule, N: Any = None, *, start: StartLike = "uniform", rational: bool = False
+    rule: PairRule,
+    N: Any = None,
+    *,
+    start: StartLike = "uniform",
+    rational: bool = False,
+    network: Network | None = None,
+    announce: Announce = None,
 ) -> ExactTime:
     """Solve the master equation for the mean and spread of the time, and the odds of each ending.
 
     With `rational`, the results are exact fractions. If parameters have no value, they are
     formulas in those parameters. Each kind has its limit on the number of configurations.
+    `announce` is called with a line of text before work that may be long.
 
     >>> from theory import MModel
     >>> exact_time(MModel(M=1, r=1), start=[5, 5], rational=True).mean
@@ -52,99 +76,122 @@ def exact_time(
     >>> exact_time(MModel(M=2), start=[0, 1, 1, 0]).mean
     (p + q)/(2*p*q)
     """
-    population = resolve_start(start, N, rule, limits.AGENTS)
-    count = configuration_count(population.N, population.size)
-    if rule.unset:
-        most, instead = limits.SYMBOLIC_CONFIGURATIONS, f"give values for {', '.join(rule.unset)}"
-    elif rational:
-        most, instead = (
-            limits.RATIONAL_CONFIGURATIONS,
-            "solve it in floating point, without --rational",
-        )
+    result = solve_exactly(**locals())
+    for caveat in result.caveats:
+        warnings.warn(caveat, stacklevel=2)
+    return result
+
+
+def solve_exactly(
+    rule: PairRule,
+    N: Any = None,
+    *,
+    start: StartLike = "uniform",
+    rational: bool = False,
+    network: Network | None = None,
+    announce: Announce = None,
+) -> ExactTime:
+    """`exact_time` without its warnings, which stay in the result's `caveats`."""
+    space = configurations(rule, N, start, network)
+    rule, exactly = space.rule, rational or bool(space.rule.unset)
+    if network is None and not rule.structure.lasting and space.start.free > space.start.size:
+        raise InputError(_NEVER_RESTS)  # some state has two free agents, and none can keep two
+    _require_size(space, rational)
+    if exactly:
+        space.require_fractions()
     else:
-        most = min(
-            limits.CONFIGURATIONS,
-            limits.CONFIGURATION_MOVES // (len(rule.law.reactions) + population.size),
-        )
-        instead = "use `predict` or `simulate`"
-    if count > most:
-        raise InputError(
-            f"this problem has {brief(count)} configurations, past the "
-            f"limit of {brief(most)}; {instead}"
-        )
-    solve = _in_fractions if rational or rule.unset else _in_floats
-    mean, sd, wins, error = solve(rule, population)
-    return ExactTime(
-        mean, sd, dict(zip([*map(str, rule.states), "other"], wins, strict=True)), count, error
+        rule.require_numbers()
+        announce_size(space, announce)
+    chain = build_chain(space, pattern=exactly)
+    if not chain.resting[chain.closed_class >= 0].all():
+        raise InputError(_NEVER_RESTS)
+    if exactly and announce and len(chain.wait) > (12 if rule.unset else 2 * _QUICK_FRACTIONS):
+        announce("exact arithmetic on this many configurations takes from seconds to minutes")
+    return _in_fractions(space, chain) if exactly else _in_floats(space, chain, announce)
+
+
+def _require_size(space: Configurations, rational: bool) -> None:
+    if unset := space.rule.unset:
+        most, instead = limits.SYMBOLIC_CONFIGURATIONS, f"give values for {', '.join(unset)}"
+    elif rational and space.count <= space.most:
+        most = limits.RATIONAL_CONFIGURATIONS
+        instead = "solve it in floating point, without --rational"
+    else:
+        most, instead = space.most, ""
+    if space.count > most:
+        raise too_large(space, most, instead or other_ways_to_a_time(space))
+
+
+def _endings(space: Configurations, chain: Chain) -> np.ndarray:
+    """For each resting configuration: rows that mark its winner or "other", then its counts."""
+    rule, counts = space.rule, chain.counts[:, chain.resting]
+    won = (counts == space.start.free) & np.array([[state in rule.goals] for state in rule.states])
+    return np.vstack([won, ~won.any(axis=0), counts])
+
+
+def _result(
+    space: Configurations, mean: Any, sd: Any, ends: list[Any], error: float, *caveats: str
+) -> ExactTime:
+    names = [*map(str, space.rule.states), "other"]
+    wins = dict(zip(names, ends, strict=False))
+    final = dict(zip(names, ends[len(names) :], strict=False))
+    return ExactTime(mean, sd, wins, space.count, error, final, caveats)
+
+
+def _in_fractions(space: Configurations, chain: Chain) -> ExactTime:
+    N, steps = space.start.N, exact_jumps(space)
+    first, weights = (array.tolist() for array in space.initial(exact=True))
+    total = sum(weights)
+    initial = {k: sp.Rational(weight, total) for k, weight in zip(first, weights, strict=True)}
+    marks = _endings(space, chain).T.tolist()
+    mean, variance, ends = absorption(
+        initial,
+        {k: steps[k] for k in chain.numbers[~chain.resting].tolist()},
+        dict(zip(chain.numbers[chain.resting].tolist(), marks, strict=True)),
     )
-
-
-def _winner(rule: PairRule, counts: np.ndarray, N: int) -> np.ndarray:
-    """For each column of counts, the goal that holds everyone, or the place of "other"."""
-    is_goal = np.array([state in rule.goals for state in rule.states])
-    return np.where((counts[is_goal] == N).any(axis=0), counts.argmax(axis=0), len(is_goal))
-
-
-def _in_fractions(rule: PairRule, start: Start) -> tuple[Any, Any, list[Any], float]:
-    if (solved := absorption(*jump_chain(rule, start))) is None:
-        raise InputError(NEVER_RESTS)
-    mean, variance, endings = solved
-    wins = [sp.S.Zero] * (start.size + 1)
-    for counts, chance in endings.items():
-        wins[int(_winner(rule, np.array(counts), start.N))] += chance
+    ends[-space.start.size :] = [count / N for count in ends[-space.start.size :]]
     # Left unevaluated: sympy would try to factor the integers under the root.
-    sd = sp.Pow(variance / start.N**2, sp.S.Half, evaluate=variance == 0)
-    return sp.factor(mean / start.N), sd, [sp.factor(chance) for chance in wins], 0.0
+    sd = sp.Pow(printable(variance / N**2), sp.S.Half, evaluate=variance == 0)
+    mean, *ends = (printable(v if v.is_Rational else sp.factor(v)) for v in (mean / N, *ends))
+    return _result(space, mean, sd, ends, 0.0)
 
 
-def _in_floats(rule: PairRule, start: Start) -> tuple[Any, Any, list[Any], float]:
-    field, N = Field(rule), start.N
-    chain = build_chain(field, start)
-    activity = chain.jumps.sum(axis=1)
-    moving = activity > 0
-    wait = 1 / np.where(moving, activity, 1)
-    P = chain.jumps
-    P.data *= wait.repeat(np.diff(P.indptr))
-    # Jumps to rest are set aside, which leaves the resting configurations as isolated dummies.
-    to_rest, resting = P[:, ~moving], chain.counts[:, ~moving]
-    P.data *= moving[P.indices]
-    system = System(P, to_rest.sum(axis=1) + ~moving, _groups(chain.counts, moving))
-    initial, error = chain.initial * moving, 1e-10 if len(wait) < 200_000 else 1e-6
+def _in_floats(space: Configurations, chain: Chain, announce: Announce) -> ExactTime:
+    start, passage = space.start, Passage(chain, announce)
+    if not (math.isfinite(passage.mean) and passage.time_stray < _STRAY):
+        raise SolverError(
+            "the time to consensus is beyond the range of floats; use "
+            + ("--rational" if space.count <= limits.RATIONAL_CONFIGURATIONS else "a smaller N")
+        )
+    sd, sd_error = passage.spread()
+    if sd_error > 1e-7 and len(chain.wait) <= _QUICK_FRACTIONS:  # the time is all but certain
+        sd, sd_error = float(_in_fractions(space, chain).sd) * start.N, 0
+    if sd_error > 1e-2:
+        raise SolverError("the spread of the time is lost in rounding; use a smaller N")
 
-    steps = system.solve(wait, error * wait)
-    if not np.isfinite(steps).all():
-        raise SolverError("the time to consensus is beyond the range of floats; use --rational")
-    mean = float(initial @ steps)
-    unit = mean or 1  # the square of the mean may overflow
-    growth = wait / unit * (2 * steps - 1) / unit
-    square = initial @ system.solve(growth, error * growth)
-
-    winner = _winner(rule, resting, N)
-    wins, (*solved, last) = np.zeros(field.size + 1), np.unique(winner)
-    if (
-        field.mirror is not None
-        and last < field.size
-        and solved == [field.mirror[last]]
-        and start.densities == tuple(start.densities[k] for k in field.mirror)
-    ):
-        wins[solved.pop()] = 0.5  # two endings that mirror each other, as the start does itself
-    for ending in solved:
-        # BiCGSTAB breaks down on a right side that is nearly all zeros, so a known one is added.
-        right = to_rest @ (winner == ending).astype(float) + wait / unit
-        chance = initial @ (system.solve(right, error * wait / unit) - steps / unit)
-        wins[ending] = np.clip(chance + chain.initial[~moving] @ (winner == ending), 0, 1)
-    wins[last] = max(0, 1 - wins.sum())
-    return mean / N, mean * math.sqrt(max(square - 1, 0)) / N, wins.tolist(), 2 * error
+    marks, arrivals = _endings(space, chain), passage.arrivals[chain.resting]
+    ends = np.array([(row * arrivals).sum() for row in marks])
+    if image := _mirror_image(space):
+        ends = (ends + ends[image]) / 2
+    ends /= ends[: start.size + 1].sum()
+    ends[start.size + 1 :] /= start.N
+    caveats, least = [], passage.stray / _STRAY
+    if (lost := marks.any(axis=1) & (ends < least)).any():
+        names = [*map(str, space.rule.states), "other", *map(str, space.rule.states)]
+        caveats.append(
+            f"the odds or final density of {', '.join(dict.fromkeys(np.array(names)[lost]))} are "
+            f"above 0 but below {10 * least:.0e}, out of the range of floats, and are given as 0"
+        )
+    error = max(2 * passage.error + _STRAY, sd_error)
+    ends = np.where(lost, 0, ends).tolist()
+    return _result(space, passage.mean / start.N, sd / start.N, ends, error, *caveats)
 
 
-def _groups(counts: np.ndarray, moving: np.ndarray) -> np.ndarray | None:
-    """Small and one-dimensional chains are solved directly; those in two or three, by cells.
-
-    In more dimensions the paths are short, and no preconditioner pays for itself.
-    """
-    if len(counts) == 2 or len(moving) <= _DIRECT:
-        return np.arange(len(moving))
-    if len(counts) > 4:
+def _mirror_image(space: Configurations) -> list[int] | None:
+    """How the rule's mirror swaps the rows of `_endings`, if it leaves the start as it is."""
+    rule, start, mirror = space.rule, space.start, space.rule.structure.mirror
+    same = list(zip(start.densities, (state in rule.goals for state in rule.states), strict=True))
+    # The mirror says nothing of who is picked first, which matters on a network.
+    if mirror is None or not isinstance(space, WellMixed) or same != [same[k] for k in mirror]:
         return None
-    cells = counts[1:] // (3 if len(counts) == 3 else 7)
-    return 2 * np.ravel_multi_index(tuple(cells), cells.max(axis=1).astype(int) + 1) + moving
+    return [*mirror, start.size, *(start.size + 1 + k for k in mirror)]

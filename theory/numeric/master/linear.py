@@ -1,131 +1,111 @@
-"""Solving (I − P)u = b on the jump chain P, with a residual that bounds the error.
+"""The one linear problem of the master equation: how often is each configuration visited?"""
 
-(I − P)⁻¹ has no negative entry. So if u misses b by at most εc in every row, it is off by at most ε
-times the solution for c.
-"""
-
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import solve_triangular
-from scipy.sparse.linalg import LinearOperator, bicgstab, spilu, splu
 
 from mc.inputs import SolverError
+from theory import limits
+from theory.numeric.master.elimination import Dissection, Elimination
+from theory.numeric.master.iteration import Iteration
 
-_DENSE = 3000  # configurations for which the fallback is quick
-_WORK = 4 * 10**10  # matrix entries visited before one iteration gives up
+Announce = Callable[[str], object] | None
+#: Added to every source and every chance to stop, which keeps all results within range of floats.
+FLOOR = 1e-290
+_WORST = 1e-6  # the largest error bound with which an iteration is accepted
+_PINS = 4
+_FLOPS = 2e10  # in a second
 
 
 class System:
-    """`stops` is the chance that a jump ends the run; `groups` labels similar configurations.
+    """A jump chain P, which is left with the chances `stops`."""
 
-    With each configuration in a group of its own the solve is direct. With larger groups it is
-    BiCGSTAB, preconditioned on two levels. With none it is plain BiCGSTAB.
+    def __init__(
+        self, P: sparse.csr_array, stops: np.ndarray, counts: np.ndarray, announce: Announce = None
+    ) -> None:
+        self._solvers = _solvers(P, stops + FLOOR, counts, announce or (lambda _: None))
+        self._solver, self._size = next(self._solvers), len(stops)
+
+    def visits(self, source: np.ndarray) -> tuple[np.ndarray, float]:
+        """The solution of v(I − P) = source, and a bound on the relative error of each entry."""
+        while True:
+            with suppress(SolverError):
+                v, error = self._solver.visits(source + FLOOR)
+                if error <= _WORST or isinstance(self._solver, Elimination):
+                    return v, error
+            self._solver = next(self._solvers)
+
+    @cached_property
+    def longest(self) -> float:
+        """A bound on the mean numbers of jumps from all configurations, added up."""
+        if isinstance(self._solver, Pinned) and not self._solver.pins:
+            return 1e15 * self._size  # or the iteration would not have converged
+        return float(self.visits(np.ones(self._size))[0].sum())
+
+
+class Pinned:
+    """Iteration for a chain that lingers around a few configurations, the pins.
+
+    Runs are cut whenever they reach a pin, so that none is long. The small chain from pin to pin,
+    which has all the stiffness, is then eliminated.
     """
 
-    def __init__(self, P: sparse.csr_array, stops: np.ndarray, groups: np.ndarray | None) -> None:
-        self.P, self.stops = P, stops
-        self.groups = None if groups is None else np.unique(groups, return_inverse=True)[1]
+    def __init__(
+        self, P: sparse.csr_array, stops: np.ndarray, counts: np.ndarray, pins: list[int]
+    ) -> None:
+        self.pins, self._stops, self._counts, self._into = pins, stops, counts, P[:, pins]
+        if pins:
+            P = P.copy()
+            P.data[np.isin(P.indices, pins)] = 0
+        self.iteration = Iteration(P, counts, 1e-10 if len(stops) < 200_000 else 1e-7)
+        self._excursions: list[tuple[np.ndarray, float]] = []
 
-    def solve(self, right: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        """Restart until the true residual is within `allowed`, whatever the solver reports."""
-        solution, miss, excess = np.zeros_like(right), right, abs(right / allowed).max()
-        with np.errstate(all="ignore"):
-            while excess > 1:
-                scale = abs(miss).max()
-                correction = scale * self._approximately(
-                    miss / scale, np.clip(0.02 / excess, 1e-10, 1e-2)
-                )
-                solution, miss = solution + correction, miss - self._apply(correction)
-                before, excess = excess, abs(miss / allowed).max()
-                if not excess < before / 2:
-                    return self._without_subtraction(right)
-        return solution
+    def visits(self, source: np.ndarray) -> tuple[np.ndarray, float]:
+        if not self.pins:
+            return self.iteration.visits(source)
+        self._excursions = self._excursions or [
+            self.iteration.visits(FLOOR + (np.arange(len(source)) == pin)) for pin in self.pins
+        ]
+        tours = np.array([v for v, _ in self._excursions])
+        between = Dissection(sparse.csr_array(tours @ self._into), self._counts[:, self.pins])
+        first, error = self.iteration.visits(source)
+        returns, rounding = Elimination(between, tours @ self._stops).visits(first @ self._into)
+        return first + returns @ tours, error + rounding + 3 * sum(e for _, e in self._excursions)
 
-    def _apply(self, u: np.ndarray) -> np.ndarray:
-        """(I − P)u from differences of u, which stay accurate when u is 10¹² times the result."""
-        result = self.stops * u
-        for top in range(0, len(u), 50_000):
-            rows = slice(top, top + 50_000)
-            part = self.P[rows]
-            part.data = part.data * (u[rows].repeat(np.diff(part.indptr)) - u[part.indices])
-            result[rows] += part.sum(axis=1)
-        return result
 
-    def _approximately(self, right: np.ndarray, tolerance: float) -> np.ndarray:
-        P = self.P
-        try:
-            M = self._preconditioner
-        except RuntimeError:  # singular to double precision
-            return np.zeros_like(right)
-        if M is not None and self._is_direct:
-            return M @ right
-        operator = LinearOperator(P.shape, lambda v: v - P @ v, dtype=float)
-        rounds = min(10_000, _WORK // (2 * P.nnz + 50 * len(right)))
-        return bicgstab(operator, right, M=M, rtol=tolerance, maxiter=rounds)[0]
+def _solvers(
+    P: sparse.csr_array, stops: np.ndarray, counts: np.ndarray, announce: Callable[[str], object]
+) -> Iterator[Elimination | Pinned]:
+    """The quickest method first, and then those that bear more stiffness."""
+    dissection = Dissection(P, counts)
 
-    @property
-    def _is_direct(self) -> bool:
-        return self.groups is not None and self.groups.max() + 1 == len(self.groups)
+    def fits() -> bool:
+        most = limits.ELIMINATION_BYTES
+        return 30 * dissection.width**2 <= most and dissection.cost[1] <= most
 
-    @cached_property
-    def _preconditioner(self) -> LinearOperator | None:
-        """A direct solve between the groups, and then a Gauss–Seidel sweep each way."""
-        if (groups := self.groups) is None:
-            return None
-        count = len(groups)
-        A = sparse.eye_array(count, format="csr") - self.P
-        gather = sparse.csr_array(
-            (np.ones(count), (groups.astype(np.int32), np.arange(count, dtype=np.int32)))
-        )
-        coarse = splu((gather @ A @ gather.T).tocsc())
-        # A triangle factors without fill. Unlike splu, spilu then reserves no memory for any.
-        exactly: Any = {
-            "drop_tol": 0,
-            "drop_rule": "basic",
-            "fill_factor": 1,
-            "permc_spec": "NATURAL",
-            "diag_pivot_thresh": 0,
-            "relax": 1,
-            "panel_size": 1,
-        }
-        halves = (
-            []
-            if self._is_direct
-            else [spilu(half(A, format="csc"), **exactly) for half in (sparse.tril, sparse.triu)]
-        )
-
-        def precondition(v: np.ndarray) -> np.ndarray:
-            rough = coarse.solve(gather @ v)[groups]
-            miss = v - A @ rough
-            for half in halves:
-                miss = half.solve(miss)
-            return rough + miss if halves else rough
-
-        return LinearOperator(A.shape, precondition, dtype=float)
-
-    def _without_subtraction(self, right: np.ndarray) -> np.ndarray:
-        if len(right) > _DENSE:
-            raise SolverError(
-                "the master equation did not converge, as happens when consensus takes too many "
-                "steps for double precision; use a smaller N, or `predict`"
+    if dissection.width**3 > 1e4 * len(stops) + 1e8 or not fits():
+        pins: list[int] = []
+        while len(pins) <= _PINS:
+            solver = Pinned(P, stops, counts, pins)
+            if pins or stops.max() > limits.SMALLEST_PROBABILITY**2:  # else it is never left
+                yield solver
+                if len(stops) > 20_000:
+                    announce("the chain is stiff, so it needs another round, which is as long")
+            pins = [*pins, solver.iteration.busiest()]
+            if len(set(pins)) < len(pins) or (len(pins) > 2 and fits()):
+                break
+    if fits():
+        operations, size = dissection.cost
+        if operations > 10 * _FLOPS:
+            announce(
+                f"solving by elimination, which needs about {operations / _FLOPS:.0f} seconds and "
+                f"{size / 1e9:.1f} GB"
             )
-        halfway = solve_triangular(
-            self._factors, right, lower=True, unit_diagonal=True, check_finite=False
-        )
-        return solve_triangular(self._factors, halfway, check_finite=False)
-
-    @cached_property
-    def _factors(self) -> np.ndarray:
-        """Elimination after Grassmann, Taksar and Heyman: accurate however rare the ending is."""
-        P, stops, pivots = self.P.toarray(), self.stops.copy(), np.empty(len(self.stops))
-        for k in range(len(P)):
-            pivots[k] = P[k, k + 1 :].sum() + stops[k]
-            rows = k + 1 + np.flatnonzero(P[k + 1 :, k])
-            P[rows, k] /= pivots[k]
-            P[rows, k + 1 :] += np.outer(P[rows, k], P[k, k + 1 :])
-            stops[rows] += P[rows, k] * stops[k]
-        np.fill_diagonal(P, -pivots)
-        return -P
+        yield Elimination(dissection, stops)
+    raise SolverError(
+        "the iteration for the master equation did not converge, and the chain is too large to "
+        "eliminate; use a smaller N"
+    )

@@ -1,0 +1,117 @@
+"""The configurations of a finite population, numbered from 0, and the moves between them."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy.special import gammaln
+from sympy.ntheory import multinomial_coefficients
+
+from mc.start import Start
+from theory import limits
+from theory.model.law import Move
+from theory.model.rule import PairRule
+
+
+def configuration_count(N: int, size: int) -> int:
+    return math.comb(N + size - 1, size - 1)
+
+
+class Configurations(ABC):
+    """Nothing large is built before it is asked for, so `count` can be checked against `most`."""
+
+    count: int
+    #: The largest count that is solved in floating point.
+    most: int
+    #: Each with its probability in one step, for each pair of agents that can make it.
+    moves: list[Move]
+
+    def __init__(self, rule: PairRule, start: Start) -> None:
+        self.rule, self.start = rule, start
+
+    @property
+    @abstractmethod
+    def counts(self) -> np.ndarray:
+        """The free agents, by state and configuration."""
+
+    def require_fractions(self) -> None:  # noqa: B027
+        """Refuse if the probabilities of the moves are not known exactly."""
+
+    @abstractmethod
+    def sources(self, index: int) -> np.ndarray:
+        """The configurations in which a move can happen."""
+
+    @abstractmethod
+    def jump(self, index: int, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where that move leads from each, and how many pairs can make it."""
+
+    @abstractmethod
+    def initial(self, exact: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The configurations of the start, and their weights; integers if `exact`."""
+
+
+class WellMixed(Configurations):
+    """A configuration is the counts. Its number is Σ C(s_k + k, k + 1), for running totals s_k."""
+
+    def __init__(self, rule: PairRule, start: Start) -> None:
+        super().__init__(rule, start)
+        pairs = start.N * (start.N - 1)
+        self.moves = [
+            move._replace(probability=move.probability / pairs) for move in rule.structure.reactions
+        ]
+        self.count = configuration_count(start.free, start.size)
+        self.most = min(
+            limits.CONFIGURATIONS, limits.CONFIGURATION_MOVES // (len(self.moves) + start.size)
+        )
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        whole = self._totals.dtype.type
+        return np.diff(self._totals, axis=0, prepend=whole(0), append=whole(self.start.free))
+
+    def sources(self, index: int) -> np.ndarray:
+        a, b = self.moves[index][:2]
+        return np.flatnonzero((self._held(a) > 0) & (self._held(b) > (a == b)))
+
+    def jump(self, index: int, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        move, targets = self.moves[index], sources.copy()
+        shift = np.cumsum([move.jump.get(state, 0) for state in range(self.start.size)])
+        for k in np.flatnonzero(shift):
+            before = self._totals[k, sources].astype(np.intp)
+            targets += self._place[k, before + shift[k]] - self._place[k, before]
+        first, second = (self._held(kind)[sources].astype(np.int64) for kind in move[:2])
+        return targets, first * (second - (move.first == move.second))
+
+    def initial(self, exact: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        if self.start.counts is not None:
+            totals = np.cumsum(self.start.counts[:-1])
+            return self._place[np.arange(len(totals)), totals].sum(keepdims=True), np.ones(1, int)
+        if exact:
+            ways = multinomial_coefficients(self.start.size, self.start.free)
+            weights = [ways[tuple(counts)] for counts in self.counts.T.tolist()]
+            return np.arange(self.count), np.array(weights, dtype=object)
+        log_ways = -sum(gammaln(row + 1.0) for row in self.counts)
+        return np.arange(self.count), np.exp(log_ways - np.max(log_ways))
+
+    def _held(self, kind: int) -> np.ndarray:
+        if kind < self.start.size:
+            return self.counts[kind]
+        return np.broadcast_to(self.start.zealots[kind - self.start.size], self.count)
+
+    @cached_property
+    def _place(self) -> np.ndarray:
+        place = np.empty((self.start.size - 1, self.start.free + 3), np.int64)
+        place[0] = np.arange(place.shape[1])
+        for k in range(1, len(place)):
+            place[k] = place[k - 1].cumsum()
+        return place
+
+    @cached_property
+    def _totals(self) -> np.ndarray:
+        place, rest = self._place, np.arange(self.count)
+        totals = np.empty((len(place), self.count), np.min_scalar_type(-place.shape[1]))
+        for k in reversed(range(len(place))):
+            totals[k] = place[k].searchsorted(rest, "right") - 1
+            rest -= place[k, totals[k]]
+        return totals

@@ -1,0 +1,69 @@
+"""From a user's request to the configurations, or to a refusal whose advice works for the rule."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mc.inputs import InputError, SolverError, brief
+from mc.start import Start, StartLike, opinions_by_label
+from theory import limits
+from theory.model.network import Network
+from theory.model.rule import PairRule
+from theory.numeric.master.configurations import Configurations, WellMixed
+from theory.numeric.master.linear import Announce
+from theory.numeric.master.on_network import OnNetwork
+
+
+def configurations(
+    rule: PairRule, N: Any, start: StartLike, network: Network | None
+) -> Configurations:
+    if network is None:
+        rule, population = rule.populated(start, N)
+        if population.opinions is not None:
+            raise InputError("a start that names each node's opinion needs a network; give one")
+        return WellMixed(rule, population)
+    if not isinstance(network, Network):
+        raise InputError("give the network as theory.network(graph)")
+    if isinstance(start, Mapping):
+        start = opinions_by_label(start, network.labels, rule.states)
+    rule, population = rule.populated(start, network.agents if N is None else N)
+    if network.agents != population.N:
+        raise InputError(f"the network has {network.agents:,} agents; leave N out")
+    return OnNetwork(rule, population, network)
+
+
+def too_large(space: Configurations, most: int, instead: str) -> InputError:
+    return InputError(
+        f"this problem has {brief(space.count)} configurations, past the limit of {brief(most)}; "
+        f"{instead}"
+    )
+
+
+def announce_size(space: Configurations, announce: Announce) -> None:
+    if announce and space.count > 200_000:
+        announce(
+            f"solving for {space.count:,} configurations, which takes a minute or two for each "
+            "million"
+        )
+
+
+def other_ways_to_a_time(space: Configurations) -> str:
+    if isinstance(space, OnNetwork):
+        return "use `simulate`, or a smaller network"
+    if _is_predicted(space.rule, space.start):
+        return "use `predict` or `simulate`"
+    return (
+        "use a smaller N, or `simulate` with --max-time; if the rule lingers in a stable state, "
+        "`stationary --by theory` describes that"
+    )
+
+
+def _is_predicted(rule: PairRule, start: Start) -> bool:
+    from theory.numeric.prediction.consensus import predict
+
+    if start.size > limits.COVARIANCE_STATES:  # too slow to try for the sake of a message
+        return rule.structure.sides is not None and not start.zealots
+    try:
+        predict(rule, start.N, start=start.counts or "uniform")
+    except (InputError, SolverError):
+        return False
+    return True
