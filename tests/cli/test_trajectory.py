@@ -81,6 +81,15 @@ def test_refusals(cli, options, message):
     assert message in result.err
 
 
+def test_the_papers_tilt_at_the_largest_N(cli):
+    """The time to a given magnetization grows as ln N/(2λ), and the last stage as ln N too."""
+    taus = [
+        cli(f"{MODEL} --N 1e{k} --tilt paper --times 2000 --json").json["tau"]
+        for k in (80, 90, 100)
+    ]
+    assert taus[2] - taus[1] == pytest.approx(taus[1] - taus[0], rel=1e-3)
+
+
 def test_the_rate_equations_warn_of_options_that_they_ignore(cli):
     result = cli(f"{MODEL} --times 1 --points 5 --runs 5 --seed 1")
     assert result.out == cli(f"{MODEL} --times 1").out

@@ -10,7 +10,6 @@ import scipy.io
 
 import theory
 from theory import InputError, MModel, limits
-from theory.files.opinions import read_opinions
 
 
 @pytest.fixture
@@ -225,7 +224,7 @@ def test_the_limit_holds_for_the_unpacked_size(read, monkeypatch):
 )
 def test_a_table_of_opinions(read, tmp_path, table, options):
     (path := tmp_path / "nodes.csv").write_text(table, encoding="utf-8")
-    start = read_opinions(path, read(KITES["plain"]), MModel(2), **options)
+    start = theory.read_opinions(path, read(KITES["plain"]), MModel(2), **options)
     assert start.positions.tolist() == [0, 2, 1, 3]
 
 
@@ -242,4 +241,4 @@ def test_a_table_of_opinions(read, tmp_path, table, options):
 def test_tables_of_opinions_that_are_refused(read, tmp_path, table, message):
     (path := tmp_path / "nodes.csv").write_text(table)
     with pytest.raises(InputError, match=message):
-        read_opinions(path, read(KITES["plain"]), MModel(2))
+        theory.read_opinions(path, read(KITES["plain"]), MModel(2))

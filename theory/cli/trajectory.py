@@ -102,32 +102,24 @@ def trajectory(
 
         for path in filter(None, (plot, snapshots)):
             style.require_image_path(path)
-    if len({path.resolve() for path in (out, plot, snapshots) if path}) < 3 - (
-        out,
-        plot,
-        snapshots,
-    ).count(None):
-        raise theory.InputError(
-            "--out, --plot and --snapshots name the same file; give each its own"
-        )
+    files = [path.resolve() for path in (out, plot, snapshots) if path]
+    if len(set(files)) < len(files):
+        raise theory.InputError("two outputs name the same file; give each its own")
     if by == "ode":
         t, x, extra = _by_ode(rule, grid, start.population(rule, model.encoding), tilt)
     elif by == "pair":
         if degree is None and start.agents is None and (degree := network.regular_degree):
             network = NetworkOptions()  # the degree is all that is needed of it
-        population = network.population(
-            start, rule, model.encoding, number("the seed", random.typed_seed)
-        )
+        seed = number("the seed", random.typed_seed)
+        population = network.population(start, rule, model.encoding, seed)
         t, x, extra = _by_pair(rule, grid, population, degree)
     else:
         chance = random.arguments()
         population = network.population(start, rule, model.encoding, chance["rng"])
         t, x, extra = _by_mc(rule, grid, population | {"method": method}, runs, chance, snapshots)
-    columns = {"t": t} | {
-        f"x_{state}": density for state, density in zip(rule.states, x.T, strict=True)
-    }
-    columns |= {name: extra[name] for name in extra.keys() & {"discord"}}
-    table = csv_text([list(columns), *zip(*columns.values(), strict=True)])
+    more = ["discord"] * ("discord" in extra)
+    header = ["t", *(f"x_{state}" for state in rule.states), *more]
+    table = csv_text([header, *zip(t, *x.T, *(extra[name] for name in more), strict=True)])
     if out:
         write_whole(out, table)
     if plot:
@@ -143,7 +135,7 @@ def trajectory(
     )
     console.note(", ".join([_TITLES[extra["method"]], *known]))
     if not out:
-        console.show(table)
+        console.show_file(table)
 
 
 def _require_use(options: list[str], by: str) -> None:

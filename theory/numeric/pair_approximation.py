@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mc.inputs import InputError, brief, time_array, whole
-from mc.start import Opinions, StartLike, known_free_share, start_weights
+from mc.start import Opinions, StartLike
 from theory import limits
 from theory.model.arithmetic import read_number
 from theory.model.law import Law, State
@@ -19,6 +19,7 @@ from theory.model.rule import PairRule
 from theory.numeric import ode, pair_failures as failures
 from theory.numeric.field import Field
 from theory.numeric.gateway import compiled
+from theory.numeric.trajectory import initial_densities
 from theory.symbolic.pair_approximation import discord, pair_equations
 
 _HORIZON = 1e7  # in units of the fastest rate; by then rounding may move a conserved density
@@ -137,21 +138,7 @@ def _start(
         )
     if network and N is not None and read_number("N", N) != network.agents:
         raise InputError(f"the network has {network.agents:,} agents; leave N out")
-    N = network.agents if network else N
-    is_even = isinstance(start, str) and start in ("uniform", "equal")
-    free = known_free_share(rule)
-    weights = (
-        [Fraction(1)] * len(rule.states) if is_even else start_weights(start, rule.states, free)
-    )
-    are_counts = not is_even and sum(weights) > 1 and all(w.denominator == 1 for w in weights)
-    if N is None and not are_counts:
-        rule.require_shares()
-        return rule, [free * weight / sum(weights) for weight in weights], None
-    rule, population = rule.populated(start if isinstance(start, str) else weights, N)
-    if isinstance(start, str) or are_counts:
-        return rule, list(population.densities), population.N
-    free = Fraction(population.free, population.N)
-    return rule, [free * weight / sum(weights) for weight in weights], population.N
+    return initial_densities(rule, start, network.agents if network else N)
 
 
 @lru_cache(maxsize=8)
