@@ -20,6 +20,8 @@ Pick = Callable[[np.random.Generator, int, int], np.ndarray]
 _MOST_CODES = 2**24
 _BATCH = 2**16  # meetings drawn at once; their arrays fit the cache
 _LOCKSTEP_RUNS = 60  # with fewer, numpy's cost per call outweighs finding the waves
+_THIN_WAVE = 150  # fewer meetings are played faster by a plain loop
+_TURNS = np.arange(_BATCH, dtype=np.uint16).repeat(2)
 
 
 class Lookup:
@@ -50,9 +52,10 @@ class Lookup:
         outcome = np.where(idle, np.stack(held[::-1], axis=1), table.moves[self.move_of, 2:])
         pair_type = f"<u{2 * self.state_type.itemsize}"
         self.outcome = outcome.astype(self.state_type).view(pair_type).ravel()
+        self._new_first, self._new_second = self.outcome.view(self.state_type).reshape(-1, 2).T
 
     def play(self, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray) -> None:
-        """Play a batch of meetings. `codes` has the coins and is completed.
+        """Play a batch of meetings. `codes` has the coins and is completed; `picked` is spent.
 
         The three ways give the same result, and differ only in speed.
         """
@@ -74,30 +77,29 @@ class Lookup:
             agents[who] = held
 
     def _in_waves(self, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray) -> None:
-        """A meeting waits only for the earlier ones of its own two agents."""
-        waiting, wave = np.arange(len(codes), dtype=np.int32), min(len(codes), len(agents) // 4)
-        claims = np.empty(len(agents), np.int32)
-        while wave > 100 + len(waiting) // 10:  # thinner waves, as at a hub, cost more than a loop
-            turn = waiting.repeat(2)
-            claims[picked] = _BATCH
-            np.minimum.at(claims, picked, turn)
-            is_ready = (claims.take(picked) == turn).view(np.uint16) == 0x0101
-            ready, blocked = is_ready.nonzero()[0], (~is_ready).nonzero()[0]
-            pairs, slots = picked.reshape(-1, 2), waiting.take(ready).astype(np.intp)
-            played = codes.take(slots)
-            self._in_lockstep(agents, pairs.take(ready, axis=0).reshape(1, -1), played[None])
-            codes[slots] = played
-            waiting, picked = waiting.take(blocked), pairs.take(blocked, axis=0).ravel()
-            wave = min(len(ready), len(blocked))
-        codes[waiting] = self._in_turn(agents, picked, codes.take(waiting))
+        """First all meetings whose agents are in no earlier one, and then the rest likewise."""
+        if min(len(codes), len(agents) // 4) < _THIN_WAVE:
+            return self._in_turn(agents, picked, codes)
+        turn, claims = _TURNS[: len(picked)], np.empty(len(agents), np.uint16)
+        claims[picked] = turn[-1]
+        np.minimum.at(claims, picked, turn)
+        waiting = np.flatnonzero((claims.take(picked, mode="wrap") != turn).view(np.uint16) > 0)
+        if len(codes) - len(waiting) < _THIN_WAVE + len(codes) // 10:  # as at a hub
+            return self._in_turn(agents, picked, codes)
+        pairs = picked.view(f"V{2 * picked.itemsize}")
+        later, later_codes = pairs.take(waiting).view(picked.dtype), codes.take(waiting)
+        # Copies of the first meeting hold their places: they all read and write the same.
+        pairs[waiting], codes[waiting] = pairs[0], codes[0]
+        self._in_lockstep(agents, picked[None], codes[None])
+        self._in_waves(agents, later, later_codes)
+        codes[waiting] = later_codes
 
-    def _in_turn(self, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    def _in_turn(self, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray) -> None:
         state, radix, played = agents.data, self.radix, codes.data
-        new_first, new_second = (self.outcome.view(agents.dtype)[k::2].data for k in (0, 1))
+        new_first, new_second = self._new_first.data, self._new_second.data
         for turn, (i, j) in enumerate(zip(picked[::2].data, picked[1::2].data, strict=True)):
             played[turn] = code = played[turn] + state[i] + radix * state[j]
             state[i], state[j] = new_first[code], new_second[code]
-        return codes
 
 
 lookup = lru_cache(maxsize=2)(Lookup)

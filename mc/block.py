@@ -125,15 +125,17 @@ class ToRest(Job):
 
     def result(self) -> tuple[np.ndarray, np.ndarray]:
         """Rows τ, τ₁ and winner (−1 for none), with NaN for times past `max_time`; and the mean
-        and variance of the finished runs' densities.
+        and variance of the finished runs' counts.
         """
         start = self.block.start
         times = np.array([self.runs.clock, self.one_sided]) / start.N
         times[times > self.max_time] = np.nan
         free = self.runs.counts[:, : start.size]
         winner = np.where(free.max(axis=1) == start.free, free.argmax(axis=1), -1)
-        x = free[~np.isnan(times[0])] / start.N
-        moments = np.array([x.mean(axis=0), x.var(axis=0)]) if len(x) else np.zeros((2, start.size))
+        moments = np.zeros((2, start.size))
+        if len(ends := free[~np.isnan(times[0])]):
+            offsets = ends - ends[0]  # so that equal endings have no variance at all
+            moments[:] = ends[0] + offsets.mean(axis=0), offsets.var(axis=0)
         return np.vstack([times, winner]), moments
 
 

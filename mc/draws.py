@@ -25,6 +25,8 @@ def pick_pairs(N: int, rng: np.random.Generator, rows: int, runs: int) -> np.nda
 def toss_coins(rng: np.random.Generator, cuts: np.ndarray, levels: np.ndarray) -> None:
     """Count the cuts below a uniform coin. 16 bits nearly always decide; more settle the ties."""
     coins = words(rng, levels.size, 2).reshape(levels.shape)
+    if not len(cuts):
+        return
     tied = np.zeros(levels.shape, bool)
     for cut in np.minimum(cuts * 2**16, 2**16 - 1).astype(np.uint16):
         levels += (coins > cut).view(np.uint8)

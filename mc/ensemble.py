@@ -13,25 +13,12 @@ from mc.block import Recording, ToRest
 from mc.inputs import InputError, time_array, whole
 from mc.network import Network
 from mc.parallel import Progress
-from mc.plan import EXACT_UP_TO, METHODS, Plan, Seed, resolve_seed
+from mc.plan import METHODS, RESTLESS, Plan, Seed, resolve_seed
 from mc.results import ConsensusTimes, Trajectories
 from mc.start import StartLike
 from mc.table import Rule
 
-__all__ = [
-    "EXACT_UP_TO",
-    "METHODS",
-    "Seed",
-    "consensus_times",
-    "resolve_seed",
-    "run_to_rest",
-    "trajectories",
-]
-
-_RESTLESS = (
-    "this rule never comes to rest from this start, since some agents can always change; "
-    "`stationary` (theory.stationary) gives its long-run state"
-)
+__all__ = ["METHODS", "Seed", "consensus_times", "resolve_seed", "run_to_rest", "trajectories"]
 
 
 def consensus_times(
@@ -98,9 +85,9 @@ def run_to_rest(
 ) -> ConsensusTimes:
     """`consensus_times` without its warnings, which stay in the result's `caveats`."""
     plan = Plan(rule, N, runs, start, network, method, leap_size, rng)
-    states, is_restless = plan.table.states, plan.table.never_rests(plan.start)
-    if max_time is None and is_restless:
-        raise InputError(f"{_RESTLESS}, and `trajectory` its course")
+    states = plan.table.states
+    if max_time is None:
+        plan.require_an_end()
     limit = math.inf if max_time is None else float(time_array([max_time], "max_time")[0])
     jobs = [ToRest(block, limit, patience if max_time is None else None) for block in plan.blocks()]
     rows, moments = zip(*plan.carry_out(jobs, workers, executor, progress), strict=True)
@@ -108,7 +95,7 @@ def run_to_rest(
     eligible = [states.index(state) for state in getattr(rule, "goals", states)]
     winners = np.where(np.isin(winners, eligible) & ~np.isnan(times), winners, -1).astype(np.int32)
     final, final_se = (
-        dict(zip(map(str, states), values.tolist(), strict=True))
+        dict(zip(map(str, states), (values / plan.start.N).tolist(), strict=True))
         for values in _pooled(np.array([np.isfinite(row[0]).sum() for row in rows]), moments)
     )
     result = ConsensusTimes(
@@ -119,7 +106,7 @@ def run_to_rest(
         caveats.append(
             f"{result.unfinished} of {result.runs} runs were unfinished at t = {limit:g} and are "
             "left out, so the mean is too low; "
-            + (_RESTLESS if is_restless else "the quantiles up to that time still hold")
+            + (RESTLESS if plan.table.never_rests(plan.start) else "the earlier quantiles hold")
         )
     if share := result.wins["other"]:
         left = [state for state, density in final.items() if density]
@@ -174,9 +161,7 @@ def record(
     left = whole("snapshots", 0 + snapshots, 0, plan.runs, "it counts runs, so raise their number")
     if left and not plan.arcs:
         raise InputError("snapshots show the nodes of a network; give one")
-    fewer = "ask for fewer runs or times"
-    whole("runs × times × states", plan.runs * len(t) * size, 1, limits.RECORDED_VALUES, fewer)
-    whole("snapshots × times × agents", left * len(t) * N, 0, limits.SNAPSHOT_VALUES, fewer)
+    plan.require_room(len(t), left)
     steps = np.floor(t * N * (1 + 2**-51))  # 0.29 × 100 is a hair below 29 in doubles
     (wanted, order), jobs = np.unique(steps, return_inverse=True), []
     for block in plan.blocks():
@@ -196,6 +181,6 @@ def _pooled(sizes: np.ndarray, moments: Iterable[np.ndarray]) -> tuple[np.ndarra
     """The mean and its standard error, from each group's size, mean and variance."""
     means, variances = np.stack(list(moments), axis=1)
     weights = (sizes / (sizes.sum() or math.nan))[:, None]
-    mean = (weights * means).sum(axis=0)
+    mean = means[sizes.argmax()] + (weights * (means - means[sizes.argmax()])).sum(axis=0)
     spread = (weights * (variances + (means - mean) ** 2)).sum(axis=0)
     return mean, np.sqrt(spread / (sizes.sum() - 1 or math.nan))

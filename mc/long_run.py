@@ -18,6 +18,7 @@ from mc.plan import Plan, Seed
 from mc.results import Stationary
 from mc.start import StartLike
 from mc.table import Rule
+from mc.work import seconds_per_time
 
 _SAMPLES, _HALF = 2000, 1000  # in each run, evenly spaced
 _AIM, _ENOUGH = 200, 40  # lengths of a run, in correlation times
@@ -97,17 +98,20 @@ def sample(
 
         return record(plan, t, 0, workers, executor, report).counts
 
-    longest = length if time else max(length, _SECONDS / plan.seconds(1, recorded=True))
+    def affordable(counts: np.ndarray | None) -> float:
+        return _SECONDS / max(float(np.mean(seconds_per_time(plan, counts, True))), 1e-99)
+
+    longest = time or affordable(None)
     while True:
         counts = follow(plan, 0.8 * min(1, length / longest))
-        activity = plan.table.activity(_with_zealots(plan, counts[:, _HALF::10]), plan.start.N)
-        longest = time or _SECONDS / plan.seconds(1, activity.mean(), recorded=True)
-        wanted = min(longest, 1e100, length * _growth(counts, activity.any()))
+        last = np.hstack([counts[:, -1], np.tile(plan.start.zealots, (plan.runs, 1))])
+        longest, moving = affordable(last), plan.table.activity(last, plan.start.N) > 0
+        wanted = min(longest, length * _growth(counts, moving.any()))
         if time or wanted < 1.5 * length:
             break
         length = wanted
     result = _summary(plan, counts, length)
-    caveats = [*_doubts(plan, result, counts)] or [*_rivals(plan, result, follow)]
+    caveats = [*_doubts(result, moving)] or [*_rivals(plan, result, follow)]
     if progress:
         progress(100, 100)
     return replace(result, caveats=tuple(caveats))
@@ -154,9 +158,8 @@ def _summary(plan: Plan, counts: np.ndarray, length: float) -> Stationary:
     )
 
 
-def _doubts(plan: Plan, found: Stationary, counts: np.ndarray) -> Iterator[str]:
-    last = _with_zealots(plan, counts[:, -1])
-    if rested := int((plan.table.activity(last, found.N) == 0).sum()):
+def _doubts(found: Stationary, moving: np.ndarray) -> Iterator[str]:
+    if rested := int((~moving).sum()):
         yield (
             f"{rested} of {found.runs} runs came to rest, so this is a mixture of endings; "
             "`simulate` (mc.consensus_times) gives their times and odds"
@@ -197,8 +200,3 @@ def _rivals(
                 "the state that this start leads to"
             )
             return
-
-
-def _with_zealots(plan: Plan, free: np.ndarray) -> np.ndarray:
-    rows = free.reshape(-1, plan.start.size)
-    return np.hstack([rows, np.tile(plan.start.zealots, (len(rows), 1))])

@@ -51,7 +51,8 @@ class Arcs:
                 "a network needs pairs of two different agents, and probabilities that add up to 1"
             )
         index_type = np.uint16 if self.N <= 2**16 else np.uint32
-        self.pairs = np.stack([first, second], axis=1).astype(index_type)[chance > 0]
+        self.pairs = np.stack([first, second], 1, dtype=index_type, casting="unsafe")
+        self.pairs = self.pairs.compress(chance > 0, axis=0)
         self._choices = self.pairs.view(f"u{2 * self.pairs.itemsize}").ravel()
         self._cuts = None
         if np.ptp(chance := chance[chance > 0]) > 1e-15 * chance[0]:
@@ -82,23 +83,29 @@ class Arcs:
 
     def discord(self, camps: np.ndarray) -> np.ndarray:
         """For each row of agents' camps, the share of the edges that join two different ones."""
-        first, second = self._edges
-        if len(camps) < 16:
-            unlike = [np.count_nonzero(row.take(first) != row.take(second)) for row in camps]
-            return np.array(unlike) / len(first)
-        by_agent, total = np.ascontiguousarray(camps.T), np.zeros(len(camps))
-        for top in range(0, len(first), 255):  # so many can be summed in a byte
-            one, other = (by_agent.take(end[top : top + 255], axis=0) for end in (first, second))
-            total += (one != other).view(np.uint8).sum(axis=0, dtype=np.uint8)
-        return total / len(first)
+        lanes, edges = 8 // camps.itemsize, self._edges.shape[1]
+        # Several rows share each word, so that one look-up serves them all.
+        packed = np.zeros((-(-len(camps) // lanes), self.N, lanes), camps.dtype)
+        for lane in range(lanes):
+            packed[: len(camps[lane::lanes]), :, lane] = camps[lane::lanes]
+        words, unlike = packed.view(np.uint64)[..., 0], np.zeros((len(packed), lanes))
+        length = 255 * (1 + 200 // len(words))  # a byte holds a sum of 255
+        for top in range(0, edges, length):
+            one, other = (
+                words.take(end[top : top + length], 1, mode="wrap") for end in self._edges
+            )
+            differs = (one.view(camps.dtype) != other.view(camps.dtype)).view(f"u{lanes}")
+            sums = np.add.reduceat(differs, range(0, differs.shape[1], 255), 1, differs.dtype)
+            unlike += sums.view(np.uint8).reshape(len(words), -1, lanes).sum(axis=1)
+        return unlike.ravel()[: len(camps)] / edges
 
     @cached_property
     def _edges(self) -> np.ndarray:
-        """The arcs, or half of them if each has its reverse."""
-        first, second = self.pairs.T.astype(np.intp)
-        is_mutual = (np.sort(first * self.N + second) == np.sort(second * self.N + first)).all()
-        keep = first < second if is_mutual else slice(None)
-        return np.array([first[keep], second[keep]])
+        """The two ends of the arcs, or of half of them if each has its reverse."""
+        rises = self.pairs[:, 0] < self.pairs[:, 1]
+        up, down = self.pairs.compress(rises, 0), self.pairs.compress(~rises, 0)[:, ::-1].copy()
+        keys = (np.sort(half.view(self._choices.dtype).ravel()) for half in (up, down))
+        return (up if np.array_equal(*keys) else self.pairs).T.astype(np.intp, order="C")
 
 
 def _alias_table(chance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ from mc.network import Arcs
 from mc.runs import Block, Runs
 from mc.stretch import Stretch
 
-_HELD_AGENTS = 2**21  # frames are measured in bulk, once they hold this many agents
+_HELD_AGENTS = 2**19  # frames are measured in bulk, once they hold this many agents
 
 
 class NetworkRuns(Runs):
@@ -22,6 +22,7 @@ class NetworkRuns(Runs):
             np.copyto(self.agents, named, "unsafe", where=self.agents < block.start.size)
             self.counts = agents.count(self.agents, self.table.size)
         self._frames: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self._held = 0
 
     def can_move(self, rows: np.ndarray) -> np.ndarray:
         return self.arcs.any_react(self.agents[rows], self.table.reactivity > 0)
@@ -41,7 +42,8 @@ class NetworkRuns(Runs):
         if (filled < len(wanted)).any():
             # Runs go on past the last time, so that the grid never alters the draws.
             self._record_stretch(np.flatnonzero(moving), wanted, filled, log)
-        self._measure(log)
+        if (filled == len(wanted)).all():
+            self._measure(log)
 
     def _record_stretch(
         self, live: np.ndarray, wanted: np.ndarray, filled: np.ndarray, log: dict[str, np.ndarray]
@@ -54,10 +56,11 @@ class NetworkRuns(Runs):
         ):
             steps = self._steps(len(codes), ceiling)
             clock, top = self.clock[live], 0
-            due = np.flatnonzero(wanted.searchsorted(clock + steps[-1]) > filled[live])
-            if due.size:
-                runs = live[due]
-                slots = np.vstack([filled[runs], wanted.searchsorted(clock[due] + steps[:, due])])
+            passed = wanted.searchsorted(clock + steps[-1])
+            if (due := np.flatnonzero(passed > filled[live])).size:
+                runs, first = live[due], filled[live[due]].min()
+                within = wanted[first : passed.max()].searchsorted(clock[due] + steps.take(due, 1))
+                slots = np.vstack([filled[runs], first + within])
                 passes = slots[1:] > slots[:-1]
                 for row in np.flatnonzero(passes.any(axis=1)):
                     play(held, picked[top:row], codes[top:row])
@@ -86,15 +89,20 @@ class NetworkRuns(Runs):
         self, runs: np.ndarray, slots: np.ndarray, frames: np.ndarray, log: dict[str, np.ndarray]
     ) -> None:
         self._frames.append((runs, slots, frames))
-        if len(self._frames) * frames.size > _HELD_AGENTS:
+        self._held += len(runs)
+        if self._held >= max(8, _HELD_AGENTS // self.N):
             self._measure(log)
 
     def _measure(self, log: dict[str, np.ndarray]) -> None:
-        if not self._frames:
+        if not self._held:
             return
         runs, slots, frames = map(np.concatenate, zip(*self._frames, strict=True))
-        table, shown, self._frames = self.table, runs < len(log["opinions"]), []
-        camps = table.state_of if table.positive is None else table.positive
+        self._frames, self._held = [], 0
+        table, shown, camps = self.table, runs < len(log["opinions"]), frames
+        if table.positive is not None:
+            camps = table.positive.take(frames)
+        elif table.size > len(table.states):
+            camps = table.state_of.take(frames)
         log["counts"][runs, slots] = agents.count(frames, table.size)
-        log["discord"][runs, slots] = self.arcs.discord(camps.take(frames))
+        log["discord"][runs, slots] = self.arcs.discord(camps)
         log["opinions"][runs[shown], slots[shown]] = frames[shown]

@@ -21,6 +21,10 @@ from mc.table import Rule, Table
 Seed = int | np.random.Generator | None
 METHODS = ("auto", "exact", "leap")
 EXACT_UP_TO = 10**5  # leaping is faster above this N
+RESTLESS = (
+    "this rule never comes to rest from this start, since some agents can always change; "
+    "`stationary` (theory.stationary) gives its long-run state"
+)
 
 
 class Plan:
@@ -65,31 +69,27 @@ class Plan:
         if self.leap_size:
             most = min(100, 10**5 // (len(self.table) + 1))
         elif self.arcs:
-            most = min(2000, 10**6 // self.start.N)
+            most = min(2000, 6 * 10**5 // self.start.N)
         else:  # a block's agents and chances take a few megabytes
             most = min(2000, 4 * 10**6 // max(self.start.N, 2 * len(self.table)))
         count = math.ceil(self.runs / max(most, 1))
         if count % 2 and self.runs > max(count, most // 4):  # an even number keeps two workers busy
             count += 1
-        return [
-            Block(self.table, self.start, self.arcs, self.leap_size, (self.runs + k) // count, seed)
-            for k, seed in enumerate(np.random.SeedSequence(self.seed).spawn(count))
-        ]
+        seeds = np.random.SeedSequence(self.seed).spawn(count)
+        return [self.block((self.runs + k) // count, seed) for k, seed in enumerate(seeds)]
 
-    def seconds(self, time: Any, activity: float = 1, recorded: bool = False) -> Any:
-        """The work of following every run for so long, if this share of the steps make a move.
+    def block(self, runs: int, seed: np.random.SeedSequence) -> Block:
+        return Block(self.table, self.start, self.arcs, self.leap_size, runs, seed)
 
-        It is good to a factor of a few, from the measured costs of a meeting, an event and a leap.
-        """
-        N, moves, pace, runs = self.start.N, len(self.table), self.table.pace, self.runs
-        by_events = N * activity * (2e-5 + runs * moves * 1e-8)
-        if self.leap_size:
-            return time * min(by_events, 2 * pace / self.leap_size * (2e-4 + runs * moves * 2e-7))
-        by_meetings = N * min(runs * 1e-7, 3e-6 + runs * 2e-8 * (1 + N / 5e4))
-        if self.arcs:
-            return time * pace * by_meetings
-        by_meetings += 1e-4 + recorded * runs * (N * 7e-8 + 2e-5)
-        return time * max(min(pace * by_meetings, by_events), 1e-300)
+    def require_room(self, times: int, snapshots: int = 0) -> None:
+        counts, agents = self.runs * times * self.start.size, snapshots * times * self.start.N
+        fewer = "ask for fewer runs or times"
+        whole("runs × times × states", counts, 0, limits.RECORDED_VALUES, fewer)
+        whole("snapshots × times × agents", agents, 0, limits.SNAPSHOT_VALUES, fewer)
+
+    def require_an_end(self) -> None:
+        if self.table.never_rests(self.start):
+            raise InputError(f"{RESTLESS}, and `trajectory` its course")
 
     def carry_out(
         self,
@@ -99,11 +99,9 @@ class Plan:
         progress: Progress | None,
     ) -> list[Any]:
         def report(done: float, total: int) -> None:
-            runs = self.runs * done / total
-            if progress:
-                progress(
-                    int(runs) if self.runs >= 20 or runs % 1 == 0 else round(runs, 2), self.runs
-                )
+            runs = math.floor(100 * self.runs * done / total) / 100
+            if progress:  # a few long runs show their hundredths
+                progress(runs if self.runs < 20 and runs % 1 else int(runs), self.runs)
 
         return gathered(jobs, workers, executor, report)
 
@@ -112,4 +110,4 @@ def resolve_seed(rng: Seed | Fraction) -> int:
     """The seed given, or a new one, small enough to survive JSON and spreadsheets."""
     if isinstance(rng, np.random.Generator):
         return int(rng.integers(2**48))
-    return secrets.randbits(48) if rng is None else whole("the seed", rng, 0, 10**1000)
+    return secrets.randbelow(10**9) if rng is None else whole("the seed", rng, 0, 10**1000)

@@ -107,6 +107,11 @@ class Table:
         masks = np.vstack([np.ones(self.size, bool), *([] if self.sides is None else self.sides)])
         return masks, np.array([min(1, self.reactivity[mask][:, mask].max()) for mask in masks])
 
+    @property
+    def one_sided_pace(self) -> float:
+        """`pace` once a side has won."""
+        return self._phases[1][-2:].max()
+
     def phase(self, counts: np.ndarray) -> np.ndarray:
         """For each run: 1 or 2 once the negative or positive side has won, 0 until then."""
         if self.sides is None:

@@ -1,86 +1,124 @@
-"""A rough idea of how long a simulation will keep a core busy."""
+"""How long a simulation will keep a core busy: from a brief trial, and from theory beyond it."""
 
 import math
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import mpmath
-import numpy as np
 
-from mc.ensemble import EXACT_UP_TO
+import theory
+from mc import work
 from mc.inputs import InputError, SolverError
-from mc.leap import default_size
-from mc.start import Start, StartLike, resolve_start
+from mc.network import Network
+from mc.plan import Plan
+from mc.start import StartLike
 from theory import limits
-from theory.model.m_model import MModel
-from theory.model.rule import PairRule
-from theory.numeric.field import Field
-from theory.numeric.growth import growth_rate
-from theory.numeric.prediction.consensus import Prediction, consensus_time
-from theory.symbolic.stationary import mixed_state
+
+if TYPE_CHECKING:  # most simulations are short, and need not wait for the solvers to load
+    from theory.model.rule import PairRule
+    from theory.numeric.prediction.consensus import Prediction
+
+BRIEF_SECONDS = 20  # less work than this needs neither a closer look nor a word
 
 
-def require_feasible(
-    rule: PairRule,
+@dataclass(frozen=True)
+class Cost:
+    seconds: Any
+    #: "about"; "up to" if the runs may rest before `max_time`; "at least" if there is none.
+    bound: str = "about"
+    #: The mean time to rest, if theory gives it.
+    tau: Any = None
+    #: Why the runs cannot be expected to end, if theory knows of a reason.
+    obstacle: str = ""
+
+
+def estimate(
+    rule: "PairRule",
     N: Any,
     *,
     runs: int,
     start: StartLike,
     method: str = "auto",
     max_time: float | None = None,
-    predicted: Prediction | None = None,
-) -> float | None:
-    """The seconds of work, if theory can tell. Too much is refused, unless `max_time` is given."""
-    population = resolve_start(start, N, rule, limits.SIMULATED_AGENTS)
-    tau = predicted.mean if predicted else _expected_time(rule, population)
-    if tau is None:
-        return None
-    seconds = _seconds(
-        rule, population.N, min(tau, math.inf if max_time is None else max_time), runs, method
-    )
-    if seconds > limits.SIMULATION_SECONDS and max_time is None:
+    predicted: "Prediction | None" = None,
+    network: Network | None = None,
+    times: int = 0,
+) -> Cost:
+    """The work of running to rest or to `max_time`; a trajectory records so many `times`."""
+    plan = Plan(rule, N, runs, start, network, method, None, 0)
+    plan.require_room(times)
+    recorded, limit = times > 0, math.inf if max_time is None else max_time
+    if max_time is None:
+        plan.require_an_end()
+    tau, obstacle = predicted and predicted.mean, ""
+    worst = float(work.seconds_per_time(plan, None, recorded)) * min(limit, tau or math.inf)
+    if worst < BRIEF_SECONDS:
+        return Cost(worst, "up to", tau)
+    trial = work.trial(plan, limit, recorded)
+    if not trial.rate:
+        return Cost(trial.seconds, "about", tau)
+    if not (is_restless := plan.table.never_rests(plan.start)) and tau is None:
+        tau, obstacle = _time_to_rest(rule, plan, start, network)
+    if tau is None and max_time is None:
+        return Cost(trial.seconds, "at least", None, obstacle)
+    left = max(min(limit, math.inf if tau is None else tau) - trial.time, 0)
+    if tau is not None and plan.table.sides is not None:
+        # One side wins within a time of about N. From then on only its own, slower moves count.
+        slowing = plan.table.one_sided_pace / plan.table.pace
+        left = min(left, left * slowing + min(plan.start.N / plan.table.pace, left / 5))
+    is_sure = tau is not None or is_restless or obstacle
+    return Cost(trial.seconds + left * trial.rate, "about" if is_sure else "up to", tau, obstacle)
+
+
+def require_feasible(rule: "PairRule", N: Any, **options: Any) -> float | None:
+    """The seconds of work, if theory vouches that the runs end. The options are `estimate`'s.
+
+    Too much work is refused, unless `max_time` is given.
+    """
+    cost = estimate(rule, N, **options)
+    if options.get("max_time") is None:
+        require_affordable(cost)
+    return None if cost.tau is None else cost.seconds
+
+
+def require_affordable(cost: Cost) -> None:
+    if cost.seconds > limits.SIMULATION_SECONDS:
+        how_long = f"simulating would take {cost.bound} {duration(cost.seconds)}"
         raise InputError(
-            f"τ is about {mpmath.nstr(mpmath.mpf(tau), 2)}, so simulating "
-            f"would take about {duration(seconds)}; "
+            f"{how_long}; use fewer runs or agents, or set --max-time"
+            if cost.tau is None
+            else f"τ is about {_two_digits(cost.tau)}, so {how_long}; "
             "use `predict`, or set --max-time"
         )
-    return seconds
 
 
-def _expected_time(rule: PairRule, start: Start) -> Any:
+def _time_to_rest(rule: "PairRule", plan: Plan, start: StartLike, network: Any) -> tuple[Any, str]:
+    """τ or None; and the reason, if it is exponential in N."""
+    from theory.numeric.prediction.consensus import predict
+
+    N, densities = plan.start.N, plan.start.densities
     try:
-        return consensus_time(rule, start.N, start=start.counts or "uniform").mean
+        return None if network else predict(rule, N, start=start).mean, ""
+    except (InputError, SolverError) as refusal:
+        if "exponential in N" in str(refusal):
+            return None, str(refusal)
+    # With too few agents to predict, or a τ past the floats, the mixed state still sets its scale.
+    sides = rule.structure.sides
+    if network or rule.zealots or not sides or not 0.3 < sum(densities[k] for k in sides[0]) < 0.7:
+        return None, ""
+    try:
+        rate = theory.growth_rate(rule)
     except (InputError, SolverError):
-        if (
-            not isinstance(rule, MModel)
-            or not rule.reaches_consensus
-            or rule.M == 1
-            or rule.p <= rule.q
-        ):
-            return None
-        is_balanced = 0.3 < sum(start.densities[: rule.M]) < 0.7 and start.N >= 4
-        return math.log(start.N) / (2 * growth_rate(rule)) if is_balanced else None
-
-
-def _seconds(rule: PairRule, N: int, busy_time: Any, runs: int, method: str) -> Any:
-    """Good to a factor of a few, from the samplers' measured cost per meeting, event and leap."""
-    field = Field(rule)
-    moves, pace = len(field.weights), min(1, field.pace)
-    x = np.full(field.size, 1 / field.size)
-    if isinstance(rule, MModel) and rule.q != 0:
-        x = np.array(mixed_state(rule), dtype=float)
-        if rule.p < rule.q:  # the long second stage is thinned to the share p of its steps
-            busy_time = min(
-                busy_time, busy_time * float(rule.p / rule.q) + min(N / pace, busy_time / 5)
-            )
-    if method == "leap" or (method == "auto" and N > EXACT_UP_TO):
-        return busy_time * 2 * pace / default_size(N) * (2e-4 + runs * moves * 2e-7)
-    by_meetings = pace * (runs * 2e-8 + 2e-4 / N)
-    by_events = float(field.reaction_rates(x).sum()) * (runs * moves * 1e-8 + 2e-5)
-    return busy_time * N * min(by_meetings, by_events)
+        return None, ""
+    return math.log(N) / (2 * rate) if rate > 0 else None, ""
 
 
 def duration(seconds: float) -> str:
     for unit, length in (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * length:
-            return f"{mpmath.nstr(mpmath.mpf(seconds / length), 2).removesuffix('.0')} {unit}"
+            return f"{_two_digits(seconds / length)} {unit}"
     return f"{float(seconds):.0f} seconds"
+
+
+def _two_digits(number: Any) -> str:
+    return mpmath.nstr(mpmath.mpf(number), 2, max_fixed=5).removesuffix(".0")

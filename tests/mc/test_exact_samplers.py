@@ -68,7 +68,7 @@ def test_waves_and_the_plain_loop_equal_playing_in_lockstep(M, N):
     assert (in_lockstep != before).any()
     for play in (lookup._in_waves, lookup._in_turn):
         held, played = before.copy(), coins.flatten()
-        play(held, picked.ravel(), played)
+        play(held, picked.flatten(), played)
         assert (held == in_lockstep).all() and (played == codes.ravel()).all()
 
 

@@ -50,3 +50,9 @@ def test_leaping_agrees_with_the_exact_method():
     )
     assert abs(exact.mean - leap.mean) < 4 * np.hypot(exact.se, leap.se)
     assert abs(exact.tau1 - leap.tau1) < 4 * np.hypot(exact.tau1_se, leap.tau1_se)
+
+
+def test_a_chance_below_the_rounding_of_one_is_kept():
+    model, start = MModel(2, p=1e-5, q=0.5), [0, 0, 1000, 10**15 - 1000]
+    found = mc.consensus_times(model, start=start, runs=300, max_time=5e6, rng=1)
+    assert abs(found.mean - sum(1 / np.arange(1, 1001)) / 2e-5) < 4 * found.se

@@ -22,27 +22,30 @@ def with_error(value: float, error: float) -> str | None:
     )
 
 
-def announce_cost(rule: Any, options: dict[str, Any], to_rest: bool = True) -> bool:
+def announce_cost(rule: Any, options: dict[str, Any], to_rest: bool = True, times: int = 1) -> bool:
     """Say if this will be long, or refuse. True if theory vouches that the runs end."""
-    if not isinstance(rule, theory.MModel) or rule.unset or not rule.reaches_consensus:
-        return False
-    N = options["N"] or (0 if isinstance(options["start"], str) else sum(options["start"]))
-    if (
-        N <= 10**5
-        and max(1, (rule.p + rule.rejection) / rule.q) ** rule.M * rule.M * N * options["runs"]
-        < 10**11 // 4
-    ):
-        return False  # short anyway, and theory takes a second to load
-    from theory.cost import duration, require_feasible
+    from theory.cost import BRIEF_SECONDS, duration, estimate, require_affordable
 
-    seconds = require_feasible(rule, **options)
-    if not to_rest and seconds is not None and seconds > limits.SIMULATION_SECONDS:
+    cost = estimate(rule, **options, times=0 if to_rest else times)
+    how_long = f"{cost.bound} {duration(cost.seconds)} of one core's time"
+    if options.get("max_time") is None:
+        require_affordable(cost)
+    elif not to_rest and cost.bound == "about" and cost.seconds > limits.SIMULATION_SECONDS:
         raise theory.InputError(
-            f"this trajectory would take about {duration(seconds)}; "
-            "use --by ode, an earlier last time or fewer runs"
+            f"these runs would take {how_long}; use an earlier last time or fewer runs"
+            + ("" if options.get("network") else ", or the rate equations (trajectory --by ode)")
         )
-    if seconds is not None and seconds > 30:
+    if cost.bound == "at least":
         console.note(
-            f"this may take about {duration(seconds)} of one core's time; `predict` answers at once"
+            (cost.obstacle or "there is no telling how long these runs take")
+            + ". "
+            + f"This will take {how_long}. " * (cost.seconds > BRIEF_SECONDS)
+            + "Going on while runs keep ending; --max-time sets a limit"
         )
-    return seconds is not None
+    elif cost.seconds > BRIEF_SECONDS:
+        console.note(
+            f"this may take {how_long}"
+            + ", unless the runs come to rest sooner" * (cost.bound == "up to")
+            + "; `predict` answers at once" * (to_rest and cost.tau is not None)
+        )
+    return cost.tau is not None

@@ -1,21 +1,28 @@
 """`persuasion simulate`."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from theory import limits
 from theory.cli import console
 from theory.cli.options.common import Json, MaxTime, Method, Runs
 from theory.cli.options.model import ModelOptions
+from theory.cli.options.network import NetworkOptions
 from theory.cli.options.population import StartOptions
 from theory.cli.options.random import RandomOptions
 from theory.cli.options.values import number, one_of
 from theory.cli.sampling import METHODS, announce_cost, with_error
 
+if TYPE_CHECKING:
+    from mc import ConsensusTimes
+
+_LEVELS = (0.1, 0.25, 0.5, 0.75, 0.9)
+
 
 def simulate(
     model: ModelOptions,
     start: StartOptions,
+    network: NetworkOptions,
     random: RandomOptions,
     runs: Runs = "1000",
     method: Method = "auto",
@@ -36,37 +43,66 @@ def simulate(
         if max_time is None
         else float(time_array([number("--max-time", max_time)], "--max-time")[0])
     )
-    options: dict[str, Any] = start.population(rule, model.encoding) | {
+    arguments = random.arguments()
+    options: dict[str, Any] = {
         "method": one_of("method", method, *mc.ensemble.METHODS),
         "max_time": limit,
-    }
-    options["runs"] = whole("runs", number("runs", runs), 1, limits.RUNS)
-    arguments = random.arguments()
+        "runs": whole("runs", number("runs", runs), 1, limits.RUNS),
+    } | network.population(start, rule, model.encoding, arguments["rng"])
     if announce_cost(rule, options):
         arguments["patience"] = None
     with console.progress("runs", quiet_seconds=2) as report:
         result = mc.consensus_times(rule, **options, **arguments, progress=report)
     if as_json:
-        times = {"tau": result.mean, "tau_se": result.se, "tau_sd": result.sd}
-        rest = ("tau1", "tau1_se", "wins", "runs", "unfinished", "method", "seed")
-        console.show_json(
-            times
-            | {name: getattr(result, name) for name in rest}
-            | {"approximate": result.method == "leap"}
-        )
-        return
+        _show_json(result)
+    else:
+        _show_text(result, f"{rule.name}, N = {result.N:,}{' on a network' * network.given}")
+
+
+def _show_json(result: "ConsensusTimes") -> None:
+    times = {"tau": result.mean, "tau_se": result.se, "tau_sd": result.sd}
+    rest = ("tau1", "tau1_se", "wins", "runs", "unfinished", "method", "seed", "final", "final_se")
+    console.show_json(
+        times
+        | {name: getattr(result, name) for name in rest}
+        | {
+            "approximate": result.method == "leap",
+            "finished": result.runs - result.unfinished,
+            "quantiles": {str(level): float(result.quantile(level)) for level in _LEVELS},
+            "caveats": result.caveats,
+        }
+    )
+
+
+def _show_text(result: "ConsensusTimes", title: str) -> None:
+    finished, is_cut = result.runs - result.unfinished, result.unfinished > 0
+    mean = with_error(result.mean, result.se)
+    known = [
+        f"{level:.0%} by {time:.6g}"
+        for level, time in zip(_LEVELS, result.quantile(_LEVELS), strict=True)
+        if not math.isnan(time)
+    ]
+    final = [
+        f"{state}: {with_error(x, result.final_se[state] or math.nan)}"
+        for state, x in result.final.items()
+        if x > 0
+    ]
     console.show_fields(
-        f"{rule.name}, N = {result.N:,}: {METHODS[result.method]}",
+        f"{title}: {METHODS[result.method]}",
         [
-            ("mean time τ", with_error(result.mean, result.se) or "unknown: no run finished"),
+            (
+                "mean time τ",
+                mean + " (finished runs only)" * is_cut if mean else "unknown: no run finished",
+            ),
             ("spread", with_error(result.sd, math.nan)),
+            ("at rest", ", ".join(known) if known and result.runs >= 10 else None),
             ("one-sided after τ₁", with_error(result.tau1, result.tau1_se)),
             ("wins", console.endings(result.wins)),
+            ("final densities", ", ".join(final) or None),
             (
                 "runs",
-                f"{result.runs}, of which {result.unfinished} unfinished"
-                if result.unfinished
-                else str(result.runs),
+                str(result.runs)
+                + f", of which {finished} finished and {result.unfinished} unfinished" * is_cut,
             ),
             ("seed", str(result.seed)),
         ],

@@ -1,0 +1,79 @@
+import time
+
+import networkx as nx
+import pytest
+
+import mc
+import theory
+from theory import MModel, PairRule, load_rule
+from theory.cli.sampling import announce_cost
+from theory.cost import estimate, require_feasible
+
+LEAK = PairRule(
+    "ABC",
+    [
+        (tuple("AA"), tuple("BB"), 0.5),
+        (tuple("BB"), tuple("AA"), 0.5),
+        (tuple("AB"), tuple("CB"), 1e-6),
+    ],
+)
+
+
+@pytest.mark.parametrize(
+    ("rule", "N", "network"),
+    [
+        (load_rule("naming-game"), 1000, None),
+        (MModel(3, r=1e-9), 100, None),
+        (MModel(2, r=1), None, "lattice:6"),
+    ],
+)
+def test_the_estimate_has_the_right_order(rule, N, network):
+    options = {"runs": 1000, "start": "uniform", "network": network and theory.network(network)}
+    seconds, began = estimate(rule, N, **options).seconds, time.process_time()
+    mc.consensus_times(rule, N, **options, rng=1)
+    assert 1 / 20 < seconds / (time.process_time() - began) < 20
+
+
+def test_any_rule_is_refused_when_it_would_take_years():
+    model = MModel(10, r=100)
+    rows = [[model.states[int(k)] for k in row[:4]] + [row[4]] for row in model.transition_table()]
+    plain = PairRule(model.states, [((a, b), (c, d), p, True) for a, b, c, d, p in rows])
+    with pytest.raises(mc.InputError, match="years; use `predict`"):
+        require_feasible(plain, 1000, runs=1000, start="uniform")
+
+
+@pytest.mark.parametrize(
+    ("rule", "options", "note"),
+    [
+        (LEAK, {"start": [500_000, 500_000, 0], "runs": 1, "max_time": 1e6}, "minutes"),
+        (load_rule("sis"), {"N": 1000}, "exponential in N"),
+        (MModel(2, r=1).with_zealots({2: 0.1}), {"N": 1000, "start": "all:-2"}, "tipping point"),
+        (MModel(3, r=3), {"network": theory.network(nx.barbell_graph(15, 0))}, "no telling"),
+    ],
+)
+def test_long_work_is_announced(rule, options, note, capsys):
+    options = {"N": None, "start": "uniform", "runs": 1000} | options
+    assert not announce_cost(rule, options, to_rest="max_time" not in options)
+    assert note in capsys.readouterr().err
+
+
+def test_short_work_is_not_announced_however_late_the_last_time(capsys):
+    options = {"N": 100, "start": "uniform", "runs": 10, "max_time": 1e30}
+    announce_cost(load_rule("naming-game"), options, to_rest=False)
+    assert not capsys.readouterr().err
+
+
+def test_simulate_reports_what_is_known_of_runs_that_were_cut_off(cli):
+    done = cli(
+        "simulate --M 2 --r 1 --network lattice:10 --runs 200 --max-time 100 --seed 1 --json"
+    )
+    found = done.json
+    assert found["finished"] + found["unfinished"] == 200 and "unfinished" in done.err
+    assert found["quantiles"]["0.25"] < 100 and found["quantiles"]["0.9"] is None
+    assert found["network"] == {"agents": 100, "edges": 200}
+    assert found["final"]["2"] == pytest.approx(found["wins"]["2"])
+
+
+def test_simulate_sends_a_noisy_rule_to_stationary(cli):
+    done = cli("simulate --M 2 --r 1 --N 100 --noise 0.1")
+    assert done.status == 2 and "`stationary`" in done.err
