@@ -24,7 +24,7 @@ def of_the_graph(degree: float, network: Network | None) -> list[str]:
             flaws.append("has many short loops")
     caveat = (
         "the pair approximation is known to fail on graphs like this one, which "
-        f"{' and '.join(flaws)}; {_SIMULATE}"
+        f"{', and '.join(flaws)}; {_SIMULATE}"
     )
     return [caveat] * bool(flaws)
 
