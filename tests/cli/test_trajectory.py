@@ -47,7 +47,7 @@ def test_a_start_from_an_attribute_or_a_table(cli):
 def test_snapshots_leave_the_numbers_alone(cli, graph):
     line = f"{MODEL} --zealots 2=2 --by mc --network {graph} --until 5 --seed 1 --workers 1"
     assert cli(f"{line} --snapshots run.svg").out == cli(line).out
-    assert Path("run.svg").read_text(encoding="utf-8").count('id="axes_') == 8
+    assert Path("run.svg").read_text(encoding="utf-8").count('id="axes_') == 6
 
 
 def test_a_lattices_image_shows_each_agents_side():

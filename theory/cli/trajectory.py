@@ -69,7 +69,7 @@ def trajectory(
             "--snapshots",
             metavar="FILE",
             help="For mc on a network: draw one run's opinions at the times, as .png, .pdf or "
-            ".svg. Of more than 12 times, 8 are drawn.",
+            ".svg. Of more than 12 times, 6 are drawn.",
         ),
     ] = None,
     as_json: Json = False,
@@ -192,7 +192,8 @@ def _by_mc(
         from theory.figures import snapshots, style
 
         snapshots.require_drawable(options["network"])
-    announce_cost(rule, options | {"runs": count, "max_time": float(t.max())}, to_rest=False)
+    work = options | {"runs": count, "max_time": float(t.max())}
+    announce_cost(rule, work, to_rest=False, times=len(t))
 
     def simulate(label: str, **more: Any) -> mc.Trajectories:
         with console.progress(label, quiet_seconds=2) as report:
@@ -204,7 +205,7 @@ def _by_mc(
     if picture:
         rows = np.unique(t, return_index=True)[1]
         if len(rows) > limits.SNAPSHOTS:
-            rows = rows[np.linspace(0, len(rows) - 1, 8).round().astype(int)]
+            rows = rows[np.linspace(0, len(rows) - 1, 6).round().astype(int)]
         if not keeps_all:
             shown, rows = simulate("snapshots", times=t[rows], snapshots=1), np.arange(len(rows))
         assert shown.opinions is not None and shown.is_zealot is not None

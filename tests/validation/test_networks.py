@@ -1,0 +1,53 @@
+"""The checks on networks pass for the right formulas, and fail for wrong ones."""
+
+from dataclasses import replace
+
+import networkx as nx
+import pytest
+
+import theory
+from theory import MModel
+from theory.validation import networks
+from theory.validation.check import Setting
+
+CLUB = theory.network(nx.karate_club_graph(), weighted=True)
+STAR = Setting(MModel(2, r=1), 5, "uniform", 1, 0.5, network=theory.network(nx.star_graph(4)))
+SETTINGS = [
+    STAR,
+    replace(STAR, N=34, network=CLUB),
+    replace(STAR, N=34, network=CLUB, rule=theory.load_rule("naming-game").with_zealots({"A": 1})),
+]
+
+
+@pytest.mark.parametrize("setting", SETTINGS)
+def test_right_formulas_pass(setting):
+    checks = networks.check_exact_on_a_graph(setting) + networks.check_pair_approximation(setting)
+    assert [check.passed for check in checks] == [True] * 4
+
+
+def test_the_master_equation_of_another_update_fails(monkeypatch):
+    right, by_edge = networks.solve_exactly, theory.network(nx.path_graph(5), update="edge")
+    monkeypatch.setattr(networks, "solve_exactly", lambda rule, **_: right(rule, network=by_edge))
+    path = replace(STAR, network=theory.network(nx.path_graph(5)))
+    mean, spread, _ = networks.check_exact_on_a_graph(path)
+    assert not mean.passed
+    assert not spread.passed
+
+
+def test_odds_that_ignore_the_degrees_fail(monkeypatch):
+    right = networks.solve_exactly
+    monkeypatch.setattr(networks, "solve_exactly", lambda rule, **_: right(rule, 5, start=[1, 4]))
+    voter = theory.load_rule("voter")
+    hub = STAR.network.opinions(dict(enumerate("ABBBB")), voter)
+    assert not networks.check_exact_on_a_graph(replace(STAR, rule=voter, start=hub))[2].passed
+
+
+@pytest.mark.parametrize("degree", [5, 7, 10**9])
+def test_the_pair_approximation_for_another_degree_fails(monkeypatch, degree):
+    right = networks.solve_pairs
+
+    def wrong(rule, times, network, start):
+        return right(rule, times, degree=degree, start=start)
+
+    monkeypatch.setattr(networks, "solve_pairs", wrong)
+    assert not networks.check_pair_approximation(STAR)[0].passed

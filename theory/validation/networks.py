@@ -1,0 +1,79 @@
+"""Checks of the theory for networks: the master equation, and the pair approximation."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+import mc
+from mc.ensemble import run_to_rest
+from mc.inputs import InputError
+from theory.files.network import network
+from theory.model.network import Network
+from theory.numeric.master.exact import solve_exactly
+from theory.numeric.pair_approximation import fastest_rate, solve_pairs
+from theory.validation.check import Check, Setting, compare_means, compare_odds, compare_spread
+
+#: The pair approximation's accuracy in any share, up to half the time of the rule's fastest change.
+PAIR_ACCURACY = 0.0025
+_CONFIGURATIONS = 20_000
+
+
+def check_exact_on_a_graph(setting: Setting) -> list[Check]:
+    """On the network, or on as large a part of it as a quick solve allows."""
+    rule, whole, runs = setting.rule, setting.network, setting.runs(10_000)
+    if whole is None:
+        return []
+    graph = _part(whole, max(2, int(math.log(_CONFIGURATIONS, rule.law.kinds))))
+    start = setting.start if graph is whole else "uniform"
+    if rule.zealots:  # each group keeps its share, but has at least one agent
+        n, sized = graph.agents, rule.sized(whole.agents)
+        shares = (Fraction(max(round(z * n), z > 0), n) for _, z in sized.zealots)
+        names = (group.share.name for group in rule.law.zealots)
+        rule = sized.with_values(dict(zip(names, shares, strict=True)))
+    exact = solve_exactly(rule, network=graph, start=start)
+    if exact.mean * graph.agents * runs > 10**9:
+        raise InputError(f"τ = {exact.mean:.2g} on {graph.agents} agents is too long to simulate")
+    found = run_to_rest(rule, network=graph, runs=runs, start=start, patience=None, rng=setting.rng)
+    part = "" if graph is whole else f"{graph.agents} neighbouring agents of "
+    detail = f"the master equation on {part}{whole.name}"
+    return [
+        compare_means("exact mean of τ on a graph", exact.mean, found.times, detail=detail),
+        compare_spread("exact spread of τ on a graph", exact.sd, found.times, detail=detail),
+        compare_odds("exact odds on a graph", exact.wins, found.wins, runs, detail=detail),
+    ]
+
+
+def _part(whole: Network, agents: int) -> Network:
+    """The first agent and those nearest to it, with their edges, weights and directions."""
+    if whole.agents <= agents:
+        return whole
+    weights = np.ones(len(whole.first)) if whole.weights is None else whole.weights
+    matrix = sparse.csr_array((weights, (whole.first, whole.second)), (whole.agents,) * 2)
+    near = breadth_first_order(matrix, 0, directed=False, return_predecessors=False)[:agents]
+    return network(matrix[near][:, near], update=whole.update, weighted=True, directed=True)
+
+
+def check_pair_approximation(setting: Setting) -> list[Check]:
+    """Where it holds: at early times, on a large random graph of equal degrees."""
+    rule, rng, N = setting.rule.sized(setting.N), setting.rng, 30_000
+    degree = 2 * setting.network.edges // setting.network.agents if setting.network else 6
+    graph = network(f"regular:{min(max(degree, 6), 12)}", N=N, rng=rng)
+    times, size = np.array([0.25, 0.5]) / (fastest_rate(rule) or 1), len(rule.states)
+    start = np.arange(size, 2 * size) / np.arange(size, 2 * size).sum()  # so that densities move
+    expected = solve_pairs(rule, times, network=graph, start=start)
+    found = mc.trajectories(
+        rule, network=graph, times=times, runs=setting.runs(60), start=start, rng=rng
+    )
+    assert found.discord is not None
+    return [
+        compare_means(
+            "pair approximation",
+            np.column_stack([expected.x, expected.discord]),
+            np.dstack([found.x, found.discord]),
+            accuracy=PAIR_ACCURACY,
+            detail=f"the densities and the discord at two early times, on {graph.name}, N = {N:,}",
+        )
+    ]
