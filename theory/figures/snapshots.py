@@ -56,7 +56,8 @@ def plot_snapshots(
             axes.add_collection(lines)
             size = min(70, 3500 / network.agents + 2)
             outline = np.where(marked, 0.18, 0.03) * size**0.5
-            axes.scatter(*places.T, s=size, c=colours[states], edgecolors="k", linewidths=outline)
+            x, y = places.T
+            axes.scatter(x, y, s=size, c=colours[states], edgecolors="k", linewidths=outline)
         order = list(rule.structure.ladder or range(len(rule.states)))[::-1]
         shown = np.unique(np.linspace(0, len(order) - 1, min(len(order), 6 * rows + 6)).round())
         listed = [order[int(k)] for k in shown]

@@ -61,8 +61,8 @@ def split_cells(text: str) -> Cells:
     skipped, body = comments.count("\n"), text[len(comments) :]
     if re.match(r".* \{('.*)?\}\s*\n", body):  # networkx ends each line with the edge's attributes
         body = re.sub(r"(?m) \{(?:.*'weight': (?:np\.\w+\()?([^,)}]+))?.*\}\s*?$", _weight, body)
-    if cells := _whole_numbers(comments, body):
-        return cells
+    if table := _whole_numbers(comments, body):
+        return table
     place: dict[str, int] = defaultdict(count(1).__next__, {"": 0})
     codes, widths, lines = array("i"), array("i"), array("i")
     for line, cells in _rows(body):
