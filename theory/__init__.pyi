@@ -5,6 +5,7 @@ from .derivations.topics import derive as derive
 from .errors import InputError as InputError, SolverError as SolverError
 from .figures.reproduce import reproduce as reproduce
 from .files.network import network as network
+from .files.opinions import read_opinions as read_opinions
 from .files.rule_file import load_rule as load_rule
 from .files.sbml import to_sbml as to_sbml
 from .files.survey import read_survey as read_survey
@@ -28,7 +29,10 @@ from .numeric.gateway import lambdify as lambdify
 from .numeric.growth import growth_rate as growth_rate
 from .numeric.master.exact import ExactTime as ExactTime, exact_time as exact_time
 from .numeric.network_stage import f_network as f_network
-from .numeric.pair_approximation import pair_trajectory as pair_trajectory
+from .numeric.pair_approximation import (
+    PairTrajectory as PairTrajectory,
+    pair_trajectory as pair_trajectory,
+)
 from .numeric.prediction.consensus import (
     Prediction as Prediction,
     consensus_time as consensus_time,
@@ -62,5 +66,3 @@ from .symbolic.second_stage import (
 )
 from .validation.check import Check as Check
 from .validation.suite import validate as validate
-from .files.opinions import read_opinions as read_opinions
-from .numeric.pair_approximation import PairTrajectory as PairTrajectory

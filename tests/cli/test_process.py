@@ -1,13 +1,17 @@
 """The command as a real process: signals, pipes, terminals and limits."""
 
+import errno
 import json
 import os
 import signal
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import pytest
+
+from theory.cli import console
 
 COMMAND = [sys.executable, "-m", "theory"]
 posix = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's process table")
@@ -93,3 +97,34 @@ def test_refusals_fit_a_cap_on_memory_and_time(line):
 
     done = run(line, preexec_fn=cap)
     assert done.returncode == 2 and done.stderr.count("\n") == 1
+
+
+def test_redirected_files_are_utf8(tmp_path):
+    rule = tmp_path / "rule.toml"
+    text = 'states = ["sí", "日"]\n[[transition]]\npair = ["sí", "日"]\nto = ["sí", "sí"]'
+    rule.write_text(text, encoding="utf-8")
+    for line in ("trajectory --until 1", "derive rates --format latex"):
+        out = subprocess.check_output(
+            [*COMMAND, *line.split(), "--rule", rule],
+            env=os.environ | {"PYTHONIOENCODING": "cp1252"},
+        )
+        assert "í" in out.decode() and "日" in out.decode()
+
+
+def test_a_closed_pipe_as_windows_reports_it(monkeypatch):
+    def write(text):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(sys, "stdout", SimpleNamespace(write=write))
+    with pytest.raises(BrokenPipeError):
+        console.show("a result")
+
+
+def test_blas_is_capped_at_one_thread():
+    code = (
+        "import atexit, threadpoolctl as t; from theory.cli import main\n"
+        "atexit.register(lambda: print({p['num_threads'] for p in t.threadpool_info()})); main()"
+    )
+    env = {name: value for name, value in os.environ.items() if "NUM_THREADS" not in name}
+    line = [sys.executable, "-c", code, "exact", "--rule", "voter", "--N", "4"]
+    assert subprocess.check_output(line, env=env, text=True).endswith("{1}\n")

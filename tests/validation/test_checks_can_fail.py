@@ -23,8 +23,11 @@ def other_p(factor):
     )
 
 
-def slower(right):
-    return lambda m, *a, **k: right(m.with_values(p=m.p * 0.85, q=m.q * 0.85), *a, **k)
+def stretched(factor):
+    """Every time in the result, times the factor."""
+    return lambda right: (
+        lambda m, *a, **k: right(m.with_values(p=m.p / factor, q=m.q / factor), *a, **k)
+    )
 
 
 def changed(change):
@@ -55,22 +58,25 @@ CASES = [
     (
         times,
         "check_prediction",
-        "consensus_time",
-        slower,
+        "predict",
+        stretched(1.05),
         ["predicted mean of τ", "predicted distribution of τ"],
     ),
     (
         times,
         "check_prediction",
-        "consensus_time",
+        "predict",
         biased,
         ["predicted spread of τ", "predicted odds"],
     ),
-    (times, "check_exact", "exact_time", slower, ["exact mean of τ", "exact spread of τ"]),
+    (times, "check_prediction", "predict", stretched(0.95), ["predicted mean of τ"]),
+    (times, "check_exact", "solve_exactly", stretched(1.05), ["exact mean of τ"]),
+    (times, "check_exact", "solve_exactly", stretched(0.95), ["exact mean of τ"]),
+    (times, "check_exact", "solve_exactly", stretched(1.15), ["exact spread of τ"]),
     (
         times,
         "check_exact",
-        "exact_time",
+        "solve_exactly",
         changed(lambda e: replace(e, wins=e.wins | {"3": 0.55})),
         ["exact odds"],
     ),

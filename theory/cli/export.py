@@ -21,7 +21,7 @@ def export(
         Option(
             "--kinetics",
             metavar="rates|counts",
-            help="rates is for ODE solvers; counts is for stochastic ones, as no agent meets itself.",
+            help="rates is for ODE solvers; counts, for stochastic ones, has no self-meetings.",
         ),
     ] = "rates",
     as_json: Json = False,

@@ -7,10 +7,8 @@ from xml.sax.saxutils import escape
 import sympy as sp
 
 from mc.inputs import InputError
-from mc.start import StartLike, resolve_start
-from theory import limits
+from mc.start import StartLike
 from theory.model.rule import PairRule
-
 
 KINETICS = ("rates", "counts")
 

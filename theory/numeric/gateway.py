@@ -50,7 +50,8 @@ def lambdify(arguments: Sequence[sp.Symbol], formula: Any) -> Callable[..., np.n
 
     `formula` is an expression, a matrix, an equation, or a sequence of these; an equation stands
     for its right side. Arguments and constant entries broadcast, and the formula's own shape
-    comes first in the result. If a step leaves the range of floats, as r^M may, mpmath does the work instead.
+    comes first in the result. If a step leaves the range of floats, as r^M may, mpmath does the
+    work instead.
 
     >>> a, b = sp.symbols("a b")
     >>> lambdify([a, b], [a * b, 1])([1, 2, 3], 2)

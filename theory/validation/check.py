@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
+from scipy.stats import binom
 
 from mc.start import StartLike
 from theory.model.rule import PairRule
 
-MOST_CHECKS = 50
+MOST_CHECKS = 70
 #: The chance that one check fails on a correct model. All together stay under 0.5%, which leaves
 #: room below 1% for means that are not quite Gaussian.
 FALSE_ALARM = 0.005 / MOST_CHECKS
@@ -56,6 +57,11 @@ class Setting:
 
     def runs(self, usual: int) -> int:
         return max(30, round(usual * self.effort))
+
+    def runs_to_resolve(self, usual: int, spread: float, resolution: float) -> int:
+        """Enough runs, whatever the effort, for a mean's sampling tolerance to be `resolution`."""
+        needed = (ndtri(FALSE_ALARM / 2) * spread / resolution) ** 2 if resolution else 0
+        return max(self.runs(usual), round(min(needed, 20 * usual)))
 
     @property
     def rng(self) -> np.random.Generator:
@@ -108,6 +114,11 @@ def compare_odds(
 ) -> Check:
     endings = [ending for ending in theory if theory[ending] or mc[ending]]
     expected, found = (np.array([odds[ending] for ending in endings]) for odds in (theory, mc))
-    # One run's worth of variance more, since a rare ending is not Gaussian.
-    se = np.sqrt((expected * (1 - expected) + 1 / runs) / runs)
+    # A rare ending is not Gaussian, so the error is made to match the binomial's own tail.
+    level = FALSE_ALARM / (2 * len(endings))
+    least, most = (tail(level, runs, expected.clip(0, 1)) for tail in (binom.ppf, binom.isf))
+    reach = np.where(
+        found > expected, (most + 0.5) / runs - expected, expected - (least - 0.5) / runs
+    )
+    se = reach / -stdtrit(runs - 1, level)
     return compare(name, expected, found, se, runs=runs, **options)

@@ -1,10 +1,11 @@
 """Checks of the rate equations, for any rule, at an N where terms in 1/N are below the noise."""
 
+from fractions import Fraction
+
 import numpy as np
 
 import mc
 from mc.inputs import InputError
-from mc.start import resolve_start
 from theory import limits
 from theory.numeric.field import Field
 from theory.numeric.fixed_points import FixedPoint, fixed_points
@@ -18,7 +19,7 @@ def check_trajectory(setting: Setting) -> list[Check]:
     rule, N = setting.rule, 10**8
     start = setting.start
     if not isinstance(start, str):
-        start = resolve_start(start, None, rule, limits.AGENTS).densities
+        start = [Fraction(count, sum(start)) for count in start]
     times = np.array([0.5, 2, 5]) / Field(rule).pace
     x = trajectory(rule, times, start=start, N=N).x
     runs = mc.trajectories(
@@ -80,10 +81,16 @@ def _growth(setting: Setting, field: Field, point: FixedPoint) -> Check:
         leap_size=0.1,
         rng=setting.rng,
     )
-    gain = (runs.x[:, 0] - x) @ direction / (direction @ direction)
+
+    def estimate(ends: np.ndarray) -> np.ndarray:
+        return np.log(abs((ends - x) @ direction / (direction @ direction))) / time
+
+    # A finite push is not quite linear. The same estimate on the rate equations shows by how much.
+    bias = estimate(trajectory(field.rule, [time], start=start).x[0]) - values.real.max()
     return compare_means(
         "growth rate λ",
         rate,
-        np.log(abs(gain)) / time,
+        estimate(runs.x[:, 0]),
+        accuracy=abs(bias),
         detail="a small push along the unstable direction, N = 1e11",
     )

@@ -1,4 +1,4 @@
-"""Checks of the M-model's two stages: the magnetization, and the one-sided solution."""
+"""Checks of a ladder's two stages: the magnetization, and the one-sided solution."""
 
 from typing import Any
 
@@ -7,11 +7,13 @@ from scipy.integrate import quad, simpson
 
 import mc
 from mc.inputs import InputError
-from theory.model.m_model import MModel, require_m_model
+from mc.start import known_free_share
+from theory.model.m_model import MModel
+from theory.numeric.field import Field
 from theory.numeric.gateway import lambdify
 from theory.numeric.prediction.paper import paper_estimates
 from theory.symbolic.closure import constant_current_closure, magnetization_equation, paper_closure
-from theory.symbolic.laplace import laplace_solution
+from theory.symbolic.laplace import climb, laplace_solution
 from theory.symbolic.notation import m
 from theory.symbolic.rates import densities
 from theory.symbolic.stationary import mixed_state
@@ -32,58 +34,45 @@ def passage_times(t: np.ndarray, rising: np.ndarray, levels: Any) -> np.ndarray:
     )
 
 
-def _two_staged(setting: Setting) -> MModel:
-    model = require_m_model(setting.rule, "this check")
-    if model.M == 1 or not model.reaches_consensus:
-        raise InputError("it needs M ≥ 2 and p, q > 0")
-    return model
-
-
 def check_one_sided_stage(setting: Setting) -> list[Check]:
-    model, rng, N = _two_staged(setting), setting.rng, 10**8
-    M, empty = model.M, [0] * model.M
-    initial = np.arange(M, 0, -1) / (M * (M + 1) / 2)
-    stage = laplace_solution(model, list(initial))
-    times = np.array([0.5, 1, 2]) / float(model.p)
+    rule, rng, N = setting.rule, setting.rng, 10**8
+    side, climbing = climb(rule.structure)
+    if not all(climbing):
+        raise InputError("agents stop short of their side's extreme; it needs p > 0")
+    M, free, start = len(side), known_free_share(rule), np.zeros(len(rule.states), object)
+    start[[*side]] = initial = [free * (M - k) / (M * (M + 1) // 2) for k in range(M)]
+    stage = laplace_solution(rule.structure, initial)
+    times = np.array([1, 2, 4]) / float(max(climbing))
     x = lambdify([stage.t], stage.equations)(times).T
     runs = mc.trajectories(
-        model,
-        N,
-        times=times,
-        runs=setting.runs(100),
-        start=[*empty, *initial],
-        leap_size=0.1,
-        rng=rng,
+        rule, N, times=times, runs=setting.runs(100), start=start, leap_size=0.1, rng=rng
     )
-    tau2 = paper_estimates(model, 1000).tau2 or 0
-    last = mc.trajectories(
-        model, times=[tau2], runs=setting.runs(2000), start=[*empty, 1000, *empty[1:]], rng=rng
-    )
-    return [
-        compare_means(
-            "Laplace solution", x, runs.x[:, :, M:], detail="every density at three times, N = 1e8"
-        ),
-        compare_means(
-            "f and τ₂",
-            1,
-            1000 - last.counts[:, 0, -1],
-            detail="agents short of M at τ₂ = f/(2p), N = 1,000",
-        ),
-    ]
+    detail = "every density at three times, N = 1e8"
+    checks = [compare_means("Laplace solution", x, runs.x[:, :, side], detail=detail)]
+    if tau2 := paper_estimates(rule, 1000).tau2:
+        first = f"all:{rule.states[side[0]]}"
+        last = mc.trajectories(
+            rule, 1000, times=[tau2], runs=setting.runs(2000), start=first, rng=rng
+        )
+        detail = "agents short of M at τ₂ = f/(2p), N = 1,000"
+        checks.append(
+            compare_means("f and τ₂", 1, 1000 - last.counts[:, 0, side[-1]], detail=detail)
+        )
+    return checks
 
 
 def check_magnetization_equation(setting: Setting) -> list[Check]:
     """Each run's change in m, against the derived dm/dt integrated over its own densities."""
-    model = _two_staged(setting)
-    times = np.linspace(0, 1 / float(max(model.p, model.q)), 41)
-    start = np.repeat([0.3, 0.7], model.M) / model.M
+    rule, equation = setting.rule, magnetization_equation(setting.rule.structure)
+    times = np.linspace(0, 2 / Field(rule).pace, 41)
+    sign, start = np.zeros((2, len(rule.states)))
+    for side, own, held in zip(rule.structure.sides or (), (-1, 1), (0.3, 0.7), strict=True):
+        sign[[*side]], start[[*side]] = own, held / len(side)
     runs = mc.trajectories(
-        model, 10**8, times=times, runs=setting.runs(100), start=start, rng=setting.rng
+        rule, 10**8, times=times, runs=setting.runs(100), start=start, rng=setting.rng
     )
-    path = magnetization(runs)
-    rate = lambdify([m, *densities(model)], magnetization_equation(model))(
-        path, *np.moveaxis(runs.x, 2, 0)
-    )
+    path = runs.x @ sign
+    rate = lambdify([m, *densities(rule)], equation)(path, *np.moveaxis(runs.x, 2, 0))
     expected, found = simpson(rate, x=times), path[:, -1] - path[:, 0]
     samples = found - (expected - expected.mean())
     return [

@@ -12,10 +12,11 @@ import numpy as np
 from mc.ensemble import Seed, resolve_seed
 from mc.inputs import InputError
 from mc.parallel import Progress, gathered
-from mc.start import StartLike, resolve_start
+from mc.start import StartLike
 from theory import limits
 from theory.model.m_model import MModel
 from theory.model.rule import PairRule
+from theory.symbolic.ladder import MissingProperty
 from theory.validation import claims, dynamics, stages, times
 from theory.validation.check import Check, Setting
 
@@ -29,7 +30,7 @@ _ANY_RULE = (
     dynamics.check_trajectory,
     dynamics.check_fixed_points,
 )
-_M_MODEL = (stages.check_one_sided_stage, stages.check_magnetization_equation)
+_LADDER = (stages.check_one_sided_stage, stages.check_magnetization_equation)
 _PAPER = (
     stages.check_paper_closure,
     stages.check_constant_current,
@@ -68,11 +69,11 @@ def check_jobs(
     model = rule or MModel(5, r=3)
     model.require_numbers()
     size = 1000 if N is None and isinstance(start, str) else N
-    population = resolve_start(start, size, model, limits.SIMULATED_AGENTS)
+    model, population = model.populated(start, size, limits.SIMULATED_AGENTS)
     base = Setting(
         model, population.N, start if isinstance(start, str) else population.counts or (), 0, effort
     )
-    plan = [(check, base, "") for check in (*_ANY_RULE, *_M_MODEL * isinstance(model, MModel))]
+    plan = [(check, base, "") for check in (*_ANY_RULE, *_LADDER)]
     if rule is None:
         centralized, biased = (
             replace(base, rule=MModel(5, r="1/3")),
@@ -94,6 +95,8 @@ def check_jobs(
 def _run(check: Checker, setting: Setting, label: str) -> list[Check] | str:
     try:
         return [replace(result, name=result.name + label) for result in check(setting)]
+    except MissingProperty:
+        return []
     except InputError as error:
         return f"not checked, {check.__name__.removeprefix('check_').replace('_', ' ')}: {error}"
 

@@ -1,17 +1,16 @@
 """Checks of the consensus time, for any rule."""
 
-import warnings
+from fractions import Fraction
 
 import numpy as np
 
-import mc
+from mc.ensemble import run_to_rest
 from mc.inputs import InputError
-from mc.start import apportion, resolve_start
-from theory import limits
+from mc.start import apportion, zealot_counts
 from theory.cost import duration, require_feasible
 from theory.numeric.master.chain import configuration_count
-from theory.numeric.master.exact import exact_time
-from theory.numeric.prediction.consensus import consensus_time, stated_accuracy
+from theory.numeric.master.exact import solve_exactly
+from theory.numeric.prediction.consensus import predict, stated_accuracy
 from theory.validation.check import (
     Check,
     Setting,
@@ -21,16 +20,24 @@ from theory.validation.check import (
     compare_spread,
 )
 
+#: The sampling tolerance of a mean time, relative. With a prediction's 2%, an error of 5% fails.
+_RESOLUTION = 0.015
+_MOST_SECONDS = 300
 _LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
 def check_prediction(setting: Setting) -> list[Check]:
-    rule, N, start, runs = setting.rule, setting.N, setting.start, setting.runs(2000)
-    predicted = consensus_time(rule, N, start=start)
+    rule, N, start = setting.rule, setting.N, setting.start
+    predicted = predict(rule, N, start=start)
+    if predicted.caveats:
+        raise InputError(predicted.caveats[0])
+    runs = setting.runs_to_resolve(2000, predicted.sd, _RESOLUTION * predicted.mean)
     seconds = require_feasible(rule, N, runs=runs, start=start, predicted=predicted) or 0
-    if seconds > 300:
+    if seconds > _MOST_SECONDS:
+        runs = int(runs * _MOST_SECONDS / seconds)
+    if runs < setting.runs(2000):
         raise InputError(f"simulating to consensus would take about {duration(seconds)}")
-    found = mc.consensus_times(rule, N, runs=runs, start=start, patience=None, rng=setting.rng)
+    found = run_to_rest(rule, N, runs=runs, start=start, patience=None, rng=setting.rng)
     of_mean, of_spread, of_odds = stated_accuracy(N)
     detail, quantiles = f"N = {N:,}", predicted.quantile(_LEVELS)
     slope = (predicted.quantile(_LEVELS + 0.05) - predicted.quantile(_LEVELS - 0.05)) / 0.1
@@ -66,24 +73,18 @@ def check_prediction(setting: Setting) -> list[Check]:
 
 def check_exact(setting: Setting) -> list[Check]:
     """On as many agents as a quick solve allows, in the proportions of the setting's start."""
-    rule, start, size, runs = (
-        setting.rule,
-        setting.start,
-        len(setting.rule.states),
-        setting.runs(10_000),
-    )
+    rule, start, size = setting.rule, setting.start, len(setting.rule.states)
     N = max(
         (n for n in range(2, min(setting.N, 30) + 1) if configuration_count(n, size) <= 2500),
         default=2,
     )
     if not isinstance(start, str):
-        start = apportion(list(resolve_start(start, None, rule, limits.AGENTS).densities), N)
-    exact = exact_time(rule, N, start=start)
+        start = apportion([Fraction(count) for count in start], N - sum(zealot_counts(rule, N)))
+    exact = solve_exactly(rule, N, start=start)
+    runs = setting.runs_to_resolve(10_000, exact.sd, 1.5 * _RESOLUTION * exact.mean)
     if exact.mean * N * runs > 10**10:
         raise InputError(f"τ = {exact.mean:.2g} at N = {N} is too long to simulate")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # frozen runs are compared like any other ending
-        found = mc.consensus_times(rule, N, runs=runs, start=start, patience=None, rng=setting.rng)
+    found = run_to_rest(rule, N, runs=runs, start=start, patience=None, rng=setting.rng)
     detail = f"the master equation, N = {N}"
     return [
         compare_means("exact mean of τ", exact.mean, found.times, detail=detail),

@@ -108,7 +108,7 @@ class Integration:
         if self.turnover > _MOST_TURNOVER:
             raise SolverError(
                 f"the densities may still be drifting at t = {self.time:.3g}, too slowly for "
-                "double precision; ask for earlier times, or use `predict` for the time to consensus"
+                "double precision; ask for earlier times, or `predict` for the time to consensus"
             )
         # Asking for less than the rounding errors so far would only shorten the steps.
         tolerance = self.tolerance * max(1, self.turnover / 1e6)
