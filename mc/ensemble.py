@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mc import limits
 from mc.block import Recording, ToRest
 from mc.inputs import InputError, time_array, whole
 from mc.network import Network

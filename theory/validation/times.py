@@ -8,7 +8,7 @@ from mc.ensemble import run_to_rest
 from mc.inputs import InputError
 from mc.start import apportion, zealot_counts
 from theory.cost import duration, require_feasible
-from theory.numeric.master.chain import configuration_count
+from theory.numeric.master.configurations import configuration_count
 from theory.numeric.master.exact import solve_exactly
 from theory.numeric.prediction.consensus import predict, stated_accuracy
 from theory.validation.check import (
