@@ -8,7 +8,7 @@ N → ∞, and covariances of second order.
 
 import numpy as np
 
-from mc.table import Table
+from mc.table import Table, product
 
 _FEW = 100  # counts below this are too grainy for full leaps
 # Some releases of numpy draw a binomial from 1 − chance, and so lose up to 10⁻¹⁶ moves a step.
@@ -26,7 +26,7 @@ def span(table: Table, counts: np.ndarray, N: int, size: float) -> np.ndarray:
     in_play = table.in_play(counts)
 
     def steps_at(at: np.ndarray) -> np.ndarray:
-        return size * N / (2 * (at / N) @ table.reactivity * in_play).max(axis=1)
+        return size * N / (product(2 * at / N, table.reactivity) * in_play).max(axis=1)
 
     steps = steps_at(counts)
     # A slow move may feed a fast one, so look at the far end of the leap too.

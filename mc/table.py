@@ -136,7 +136,7 @@ class Table:
     def activity(self, counts: np.ndarray, N: int) -> np.ndarray:
         """The probability that one step changes the counts; exactly 0 at rest."""
         like = np.diag(self.reactivity)
-        partners = counts @ (self.reactivity - np.diag(like)) + (counts - 1) * like
+        partners = product(counts, self.reactivity - np.diag(like)) + (counts - 1) * like
         return (counts * partners).sum(axis=1) / N / (N - 1)
 
     @cached_property
@@ -149,10 +149,20 @@ class Table:
     def change(self, fired: np.ndarray) -> np.ndarray:
         """The change in each run's counts when each move fires the given number of times."""
         if self._jumps is not None:
-            return fired @ self._jumps
+            return product(fired, self._jumps)
         offsets = self.size * np.arange(len(fired))[:, None]
         first, second, new_first, new_second = (
             np.bincount((offsets + states).ravel(), fired.ravel(), len(fired) * self.size)
             for states in self.moves[:-1].T
         )
         return (new_first + new_second - first - second).reshape(-1, self.size)
+
+
+def product(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """rows @ matrix, in pieces too small to wake BLAS's threads, which would crowd workers."""
+    length = 2**18 // max(matrix.size, 1)
+    if length < 2:
+        return np.einsum("ri,ij->rj", rows, matrix)
+    if len(rows) <= length:
+        return rows @ matrix
+    return np.vstack([rows[top : top + length] @ matrix for top in range(0, len(rows), length)])

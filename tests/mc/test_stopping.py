@@ -4,6 +4,7 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -53,8 +54,8 @@ def test_a_callers_pool_is_free_again_soon_after_an_error(pool):
 
 
 def test_each_local_worker_is_set_up(tmp_path):
-    found = parallel.gathered([os.getcwd] * 4, 2, None, None, setup=partial(os.chdir, tmp_path))
-    assert set(found) == {str(tmp_path.resolve())} != {os.getcwd()}
+    found = parallel.gathered([Path.cwd] * 4, 2, None, None, setup=partial(os.chdir, tmp_path))
+    assert set(found) == {tmp_path.resolve()} != {Path.cwd()}
 
 
 def test_windows_gets_no_more_workers_than_it_can_wait_on(monkeypatch):
