@@ -20,7 +20,7 @@ Pick = Callable[[np.random.Generator, int, int], np.ndarray]
 _MOST_CODES = 2**24
 _BATCH = 2**16  # meetings drawn at once; their arrays fit the cache
 _LOCKSTEP_RUNS = 60  # with fewer, numpy's cost per call outweighs finding the waves
-_THIN_WAVE = 150  # fewer meetings are played faster by a plain loop
+_THIN_WAVE = 75  # fewer meetings are played faster by a plain loop
 _TURNS = np.arange(_BATCH, dtype=np.uint16).repeat(2)
 
 
@@ -60,10 +60,11 @@ class Lookup:
         The three ways give the same result, and differ only in speed.
         """
         runs, N = agents.shape
-        if runs >= _LOCKSTEP_RUNS or (runs >= _LOCKSTEP_RUNS / 4 and N < 64):
+        if runs >= max(8, _LOCKSTEP_RUNS - 4000 // N):
             self._in_lockstep(agents.ravel(), picked, codes)
         else:
-            self._in_waves(agents.ravel(), picked.ravel(), codes.ravel())
+            play = self._in_waves if agents.size > 8 * _THIN_WAVE else self._in_turn
+            play(agents.ravel(), picked.ravel(), codes.ravel())
 
     def _in_lockstep(self, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray) -> None:
         """Row by row; a row's pairs share no agent."""
@@ -77,22 +78,30 @@ class Lookup:
             agents[who] = held
 
     def _in_waves(self, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray) -> None:
-        """First all meetings whose agents are in no earlier one, and then the rest likewise."""
-        if min(len(codes), len(agents) // 4) < _THIN_WAVE:
-            return self._in_turn(agents, picked, codes)
-        turn, claims = _TURNS[: len(picked)], np.empty(len(agents), np.uint16)
-        claims[picked] = turn[-1]
-        np.minimum.at(claims, picked, turn)
-        waiting = np.flatnonzero((claims.take(picked, mode="wrap") != turn).view(np.uint16) > 0)
-        if len(codes) - len(waiting) < _THIN_WAVE + len(codes) // 10:  # as at a hub
-            return self._in_turn(agents, picked, codes)
-        pairs = picked.view(f"V{2 * picked.itemsize}")
-        later, later_codes = pairs.take(waiting).view(picked.dtype), codes.take(waiting)
-        # Copies of the first meeting hold their places: they all read and write the same.
-        pairs[waiting], codes[waiting] = pairs[0], codes[0]
-        self._in_lockstep(agents, picked[None], codes[None])
-        self._in_waves(agents, later, later_codes)
-        codes[waiting] = later_codes
+        """Of the next meetings, play at once all whose agents are in no earlier one."""
+        pairs, coins, slots = (
+            picked.view(f"V{2 * picked.itemsize}"),
+            codes.copy(),
+            np.arange(len(codes)),
+        )
+        claims, top = np.empty(len(agents), np.uint16), 0
+        while top < len(codes):
+            end = min(top + len(agents) // 4, len(codes))
+            who, code, turn = picked[2 * top : 2 * end], coins[top:end], _TURNS[: 2 * (end - top)]
+            claims[who] = _BATCH - 1
+            np.minimum.at(claims, who, turn)
+            is_later = claims.take(who, None, None, "wrap") != turn
+            waiting = top + (is_later.view(np.uint16) > 0).nonzero()[0]
+            if len(code) - len(waiting) < _THIN_WAVE + len(code) // 10:  # as at a hub
+                self._in_turn(agents, who, code)
+                codes[slots[top:end]], top = code, end
+                continue
+            later = pairs.take(waiting), coins.take(waiting), slots.take(waiting)
+            # Copies of the first meeting hold their places: they all read and write the same.
+            pairs[waiting], coins[waiting] = pairs[top], coins[top]
+            self._in_lockstep(agents, who[None], code[None])
+            codes[slots[top:end]], top = code, end - len(waiting)
+            pairs[top:end], coins[top:end], slots[top:end] = later
 
     def _in_turn(self, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray) -> None:
         state, radix, played = agents.data, self.radix, codes.data
