@@ -1,117 +1,127 @@
 """The steps of `derive fixed-points`."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import mpmath
 import sympy as sp
 
 from theory.derivations.document import Derivation, Step
 from theory.derivations.numpy_module import Function
-from theory.derivations.parts import Parts, document, for_any_M
-from theory.model.m_model import MModel
+from theory.derivations.parts import document, for_any_M
 from theory.model.rule import PairRule
 from theory.numeric.fixed_points import FixedPoint, FixedPoints, fixed_points
 from theory.symbolic import ladder, rates, stationary
+from theory.symbolic.algebra import unnested
 from theory.symbolic.notation import Equations, Named, equations, m, text
 
 TITLE = "Fixed points"
+_MOST_EIGENVALUES = 4
 
 
 def derivation(rule: PairRule | None) -> Derivation:
     if rule is None:
         return for_any_M(TITLE, "fixed-points")
-    points = fixed_points(rule)
-    return replace(
-        document(TITLE, rule, _fixed_points(rule, points)),
-        fixed_points=points,
-        results=_results(points),
-    )
-
-
-def _fixed_points(rule: PairRule, points: FixedPoints) -> Parts:
-    steps, functions = [], []
-    if isinstance(rule, MModel) and rule.M > 1 and rule.q != 0:
-        ratios = (
-            (alpha, ratio.xreplace(rule.given)) for alpha, ratio in ladder.ratios(rule.law).items()
-        )
-        steps += [
-            Step(
-                "At rest, no net current flows between neighbouring opinions. So "
-                "each side is geometric, with these ratios.",
-                equations(ratios),
-            ),
-            Step(
-                r"No current between $-1$ and $1$ requires the same sum $1 + α + … + "
-                r"α^(M-1)|1 + \alpha + \dots + \alpha^{M-1}$ on both sides. "
-                "That sum increases, so the ratios are equal. The mixed state is polarized if "
-                "their value is above 1, and centralized if it is below.",
-                equations([(Named("α", r"\alpha"), stationary.mixed_ratio(rule))]),
-            ),
-        ]
-    if not points.complete:
-        steps.append(
-            Step(
-                "No closed form was found in time. These points come from a "
-                "numerical search, so the list may be incomplete."
-            )
-        )
+    points, variables = fixed_points(rule), {*rates.densities(rule), m}
+    steps = [*_method(rule, points), *map(Step, points.caveats)]
     if points.conserved:
         constants = (Named(f"c{k}", f"c_{{{k}}}") for k in range(1, len(points.conserved) + 1))
+        pairs = zip(constants, points.conserved, strict=True)
         steps.append(
-            Step(
-                "Besides the total, no reaction changes these quantities.",
-                equations(zip(constants, points.conserved, strict=True)),
-            )
+            Step("Besides the total, no reaction changes these quantities.", equations(pairs))
         )
+    functions = []
     for number, point in enumerate(points, start=1):
-        steps.append(
-            Step(
-                f"Fixed point {number}: {point.label}. Densities that do not appear are 0.",
-                point.equations,
-            )
-        )
-        if point.eigenvalues:
-            steps.append(
-                Step(
-                    "Its leading eigenvalues inside the simplex"
-                    + ", at one member" * bool(point.dimension)
-                    + ", for the default parameters" * (rule.values != rule.given)
-                    + ":",
-                    _leading(point),
-                )
-            )
-        free = sorted(
-            set().union(*(x.free_symbols for x in point.x)) & {*rates.densities(rule), m}, key=str
-        )
-        functions.append(
-            Function(
-                f"fixed_point_{number}",
-                f"The densities in state order: {point.label}.",
-                free,
-                point.x,
-            )
-        )
-    return steps, functions
+        steps += _point(rule, number, point)
+        free = sorted(set().union(*(x.free_symbols for x in point.x)) & variables, key=str)
+        summary = f"The densities in state order: {point.label}."
+        if point.condition is not sp.true:
+            summary += f" Only for {_in_words(point.condition)}."
+        functions.append(Function(f"fixed_point_{number}", summary, free, point.x))
+    parts = document(TITLE, rule, (steps, functions))
+    return replace(parts, fixed_points=points, results=_results(rule, points))
 
 
-def _leading(point: FixedPoint, most: int = 4) -> Equations:
-    values = (
-        v if isinstance(v, sp.Expr) else sp.N(sp.S(mpmath.mpc(v)), 6) for v in point.eigenvalues
+def _method(rule: PairRule, points: FixedPoints) -> Iterator[Step]:
+    try:
+        stationary.ladder_points(rule)
+        ratios = stationary.mixed_ratios(rule)
+    except ladder.MissingProperty:
+        ratios = []
+    if not ratios:
+        yield Step(
+            "The occupied states of a fixed point produce no other state. For each such set of "
+            "states, set the rate equations to zero and eliminate one density after another. A "
+            "solution counts where all its densities are positive."
+        )
+        return
+    yield Step(
+        "At rest, no net current flows between neighbouring opinions. So each density is the "
+        r"one before it, going outward, times the ratio $α|\alpha$ of outward to inward hops.",
+        equations(ladder.ratios(rule).items()),
     )
-    distinct = list(dict.fromkeys(values))[:most]
-    return equations(
-        (Named(f"λ{k}", rf"\lambda_{{{k}}}"), v) for k, v in enumerate(distinct, start=1)
-    )
+    if not any(point.dimension for point in points):
+        yield Step(
+            "If one side is empty, all agents climb to the other side's end. If both are present, "
+            "no current across the middle requires the same sum of the products of these ratios on "
+            "both sides. That sum rises with a side's share, so each side holds half. The mixed "
+            "state is polarized if the ratios are then above 1, and centralized if they are below."
+        )
 
 
-def _results(points: FixedPoints) -> dict[str, Any]:
-    if not points:
-        return {}
+def _point(rule: PairRule, number: int, point: FixedPoint) -> Iterator[Step]:
+    others = "are 0, or stay free" if point.dimension else "are 0"
+    remark = f"Fixed point {number}: {point.label}. Densities that are not listed {others}."
+    yield Step(remark, point.equations)
+    for phrase, relations in point.conditions():
+        yield Step(f"{phrase.capitalize()}:", Equations(*relations))
+    for x in point.changes:
+        remark = "Its stability changes" + ", for the default parameters," * (
+            rule.values != rule.given
+        )
+        yield Step(
+            f"{remark} at:", equations(zip(rates.densities(rule), map(_short, x), strict=True))
+        )
+    formulas = point.eigenvalue_formulas if point.numbers else point.eigenvalues
+    if any(v.free_symbols for v in formulas) and max(map(sp.count_ops, formulas)) < 40:
+        yield Step("The eigenvalues of its Jacobian inside the simplex are:", _listed(formulas))
+    elif formulas and not point.numbers:
+        yield from [Step("Its eigenvalues are:", _listed(formulas))] * all(
+            v.is_number for v in formulas
+        )
+    if point.numbers:
+        remark = "Its leading eigenvalues inside the simplex"
+        remark += ", for the default parameters" * (rule.values != rule.given)
+        values = (_short(v.real) + _short(v.imag) * sp.I for v in point.eigenvalues)
+        if not point.dimension:
+            yield Step(f"{remark}:", _listed(values))
+        elif not point.stretches:
+            yield Step(f"{remark}, at one member:", _listed(values))
+
+
+def _short(number: Any) -> sp.Expr:
+    return sp.Float(number, 6) if number else sp.S.Zero
+
+
+def _listed(values: Any) -> Equations:
+    distinct = list(dict.fromkeys(values))[:_MOST_EIGENVALUES]
+    return equations((Named(f"λ{k}", rf"\lambda_{{{k}}}"), v) for k, v in enumerate(distinct, 1))
+
+
+def _in_words(condition: sp.Basic) -> str:
+    options = (sorted(map(text, sp.And.make_args(part))) for part in sp.Or.make_args(condition))
+    return " or ".join(sorted(map(" and ".join, options)))
+
+
+def _results(rule: PairRule, points: FixedPoints) -> dict[str, Any]:
+    def condition(truth: sp.Basic) -> str | None:
+        return None if truth is sp.true else _in_words(truth)
+
     return {
-        "states": list(map(str, points[0].states)),
+        "states": list(map(str, rule.states)),
         "complete": points.complete,
         "conserved": list(map(text, points.conserved)),
+        "caveats": points.caveats,
         "fixed_points": [
             {
                 "x": point.numbers or list(map(text, point.x)),
@@ -124,7 +134,15 @@ def _results(points: FixedPoints) -> dict[str, Any]:
                 else None,
                 "kind": point.kind,
                 "dimension": point.dimension,
-                "formula": list(map(text, point.x)),
+                "formula": [text(unnested(x)) for x in point.x],
+                "condition": condition(point.condition),
+                "exists": point.exists,
+                "stretches": [
+                    {"condition": condition(each.condition), "stability": each.stability}
+                    for each in point.stretches
+                ],
+                "changes": point.changes,
+                "eigenvalue_formulas": list(map(text, point.eigenvalue_formulas)),
             }
             for point in points
         ],

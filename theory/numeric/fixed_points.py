@@ -1,247 +1,234 @@
 """Fixed points of any rule, with their stability inside the simplex."""
 
-from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import replace
+from functools import lru_cache
 
-import mpmath
-import numpy as np
 import sympy as sp
 
-from mc.inputs import InputError
-from theory.model.law import State
-from theory.model.m_model import MModel
+from mc.inputs import InputError, fraction
 from theory.model.rule import PairRule
+from theory.model.structure import Structure
 from theory.numeric import stability
+from theory.numeric.families import Extent
+from theory.numeric.fixed_point import FixedPoint, FixedPoints
 from theory.numeric.rest_equations import RestEquations
 from theory.numeric.root_search import search
 from theory.symbolic import stationary
 from theory.symbolic.closure import constant_current_closure
-from theory.symbolic.faces import closed_form_points
+from theory.symbolic.faces import Solution, Solutions, closed_form_points
 from theory.symbolic.ladder import MissingProperty
 from theory.symbolic.noise import conserved_quantities
-from theory.symbolic.notation import (
-    Equations,
-    Typeset,
-    by_state,
-    density_symbols,
-    equations,
-    latex,
-    m,
-    tex_text,
-)
-from theory.symbolic.rates import jacobian
+from theory.symbolic.notation import density_symbols, m
 from theory.symbolic.stationary import Point
 
+__all__ = ["FixedPoint", "FixedPoints", "fixed_points", "numerical_points"]
 
-@dataclass(frozen=True, repr=False)
-class FixedPoint(Typeset):
-    """One fixed point, or a family of them such as a line."""
-
-    #: The densities in state order. In a family, some symbols stay free.
-    x: tuple[sp.Expr, ...]
-    states: tuple[State, ...]
-    #: "stable", "saddle", "unstable" or "marginal"; None if it takes parameter values to tell.
-    stability: str | None
-    #: Inside the simplex, by falling real part. Numbers or formulas, or empty if unknown.
-    eigenvalues: tuple[Any, ...]
-    #: "consensus"; for the M-model's mixed state "polarized", "centralized" or "flat"; or "mixed".
-    kind: str
-    #: 0 for a point, 1 for a line, and so on.
-    dimension: int
-    #: The densities as numbers, for one member of a family. None if a parameter has no value.
-    numbers: tuple[float, ...] | None
-
-    @property
-    def equations(self) -> Equations:
-        """The densities that are neither zero nor free."""
-        names = by_state(self.states, "x[@]", "x_@", nonnegative=True)
-        return equations(
-            (name, x) for name, x in zip(names, self.x, strict=True) if x not in (0, name)
-        )
-
-    @property
-    def label(self) -> str:
-        family = {0: "", 1: "a line of fixed points, "}.get(
-            self.dimension, f"a {self.dimension}-dimensional family, "
-        )
-        return f"{family}{self.kind}, {self.stability or 'stability depends on the parameters'}"
-
-
-@dataclass(frozen=True, repr=False)
-class FixedPoints(Sequence[FixedPoint]):
-    """A sequence of `FixedPoint` that typesets in a notebook."""
-
-    points: tuple[FixedPoint, ...]
-    #: False if the points come from a numerical search, which may miss some.
-    complete: bool
-    #: Combinations of the densities, besides their total, that no reaction changes.
-    conserved: tuple[sp.Expr, ...]
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.points[index]
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    def _latex(self, printer: Any) -> str:
-        rows = [
-            f"&{tex_text(point.label)} \\\\\n&\\quad {latex(point.equations)}" for point in self
-        ]
-        return "\\begin{aligned}\n" + " \\\\[8pt]\n".join(rows) + "\n\\end{aligned}"
-
-    def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {self._latex(None)}$"
-
-    def __repr__(self) -> str:
-        return "\n\n".join(f"{point.label}\n{point!r}" for point in self)
+_SEARCHED = (
+    "No closed form was found in time. Points in decimals come from a numerical search, so the "
+    "list may be incomplete."
+)
+_AT_DEFAULTS = (
+    "No closed form was found in time for all values of the parameters. The list is complete at "
+    "their defaults; other values may have other fixed points."
+)
+_IN_GENERAL = "The list holds for almost all values of the parameters; special ones may add to it."
 
 
 def fixed_points(rule: PairRule, *, seconds: float = 6) -> FixedPoints:
-    """Solve for the fixed points.
+    """Solve for the fixed points. Each comes with the condition under which it exists.
 
-    The M-model's are always in closed form. For another rule sympy gets about `seconds`, and then
-    a numerical search takes over.
+    A mirrored ladder's, such as the M-model's, are always in closed form. Another rule gets at most
+    about `seconds` of algebra, counted as work and not by the clock; then a search takes over.
 
+    >>> from theory import MModel, load_rule
     >>> [(point.kind, point.stability) for point in fixed_points(MModel(M=5, r=3))]
     [('consensus', 'stable'), ('consensus', 'stable'), ('polarized', 'saddle')]
+    >>> fixed_points(load_rule("sis"))[1].condition
+    b > g
     """
-    if isinstance(rule, MModel):
-        points = list(filter(None, (_describe(rule, x) for x in stationary.ladder_points(rule))))
-        conserved = [] if rule.q != 0 and rule.p != 0 else conserved_quantities(rule)
-        return FixedPoints(tuple(points), True, tuple(conserved))
-    forms = _closed_forms(rule, seconds)
-    if forms is not None:
-        points = list(_without_edges(rule, list(filter(None, (_describe(rule, x) for x in forms)))))
-    elif rule.unset:
-        raise InputError(
-            "sympy found no closed form in time; give values for "
-            f"{', '.join(rule.unset)}, so that the fixed points can be searched for"
-        )
-    else:
-        points = numerical_points(rule)
-    return FixedPoints(tuple(points), forms is not None, tuple(conserved_quantities(rule)))
+    rule.require_shares()
+    share = float(fraction("seconds", seconds)) / 3
+    general = valued = _solved(rule.symbolic_structure, share)
+    solutions = _distinct(rule.symbolic_structure, general.found)
+    points = [_describe(rule, solution) for solution in solutions]
+    if rule.values != rule.given:
+        # The defaults may be special values, or the only ones for which there is a closed form.
+        valued = _solved(rule.structure, share)
+        known = [
+            Extent(rule.structure, s) for s, p in zip(solutions, points, strict=True) if p.exists
+        ]
+        defaults = tuple((s, v) for s, v in rule.defaults.items() if s not in rule.given)
+        for solution in _distinct(rule.structure, valued.found):
+            if not any(_lies_on(Extent(rule.structure, solution), other) for other in known):
+                points.append(
+                    _describe(rule, solution._replace(special=solution.special + defaults))
+                )
+    caveats = [] if general.has_special_cases else [_IN_GENERAL]
+    if not valued.has_every_face:
+        if rule.unset:
+            raise InputError(
+                f"no closed form was found in time; give values for {', '.join(rule.unset)}, so "
+                "that the fixed points can be searched for, or follow them with `branches`"
+            )
+        listed = valued.faces | {_support(point.x) for point in points if point.exists}
+        points += [point for point in _searched(rule) if _support(point.x) not in listed]
+        caveats = [_SEARCHED]
+    elif not general.has_every_face:
+        caveats = [_AT_DEFAULTS]
+    if not _ladder_points(rule.structure):
+        points.sort(key=lambda point: (len(_support(point.x)), _support(point.x)))
+    return FixedPoints(
+        tuple(points), not caveats, tuple(conserved_quantities(rule)), tuple(caveats)
+    )
 
 
 def numerical_points(rule: PairRule) -> list[FixedPoint]:
-    """The fixed points that a numerical search finds, each with `numbers` and its stability."""
+    """The fixed points at the rule's values, each with `numbers`, quickly. Some may be missed."""
     rule.require_numbers()
     rule.require_shares()
+    return [_describe(rule, each) for each in _ladder_points(rule.structure)] or _searched(rule)
+
+
+@lru_cache(maxsize=8)
+def _ladder_points(structure: Structure) -> list[Solution]:
+    """Empty unless the rule is a mirrored ladder."""
     with suppress(MissingProperty):
-        return list(
-            filter(None, (_describe(rule, x) for x in stationary.ladder_points(rule.structure)))
-        )
-    total = sp.S(rule.law.free_share.xreplace(rule.values))
-    found = (
-        (
-            tuple(
-                sp.S.Zero if not d else total if d == x.sum() and sum(x > 0) == 1 else sp.Float(d)
-                for d in x
-            ),
-            dimension,
-        )
-        for x, dimension in search(RestEquations(rule))
-    )
-    return list(filter(None, (_describe(rule, x, dimension) for x, dimension in found)))
+        return list(map(Solution, stationary.ladder_points(structure)))
+    return []
 
 
-def _closed_forms(rule: PairRule, seconds: float) -> list[Point] | None:
-    """Forms that keep the parameters with defaults as symbols, unless the defaults are special."""
-    specific = closed_form_points(rule, rule.values, seconds * 2 / 3)
-    if specific is None or rule.values == rule.given:
-        return specific
-    general = closed_form_points(rule, rule.given, seconds / 3) or []
-    by_value = {tuple(sp.factor(sp.S(d.xreplace(rule.values))) for d in x): x for x in general}
-    return [by_value.get(x, x) for x in specific]
-
-
-def _describe(rule: PairRule, x: Point, dimension: int = 0) -> FixedPoint | None:
-    """None if the solution lies outside the simplex."""
-    variables = {*density_symbols(rule.law), m}
-    free = sorted(set().union(*(density.free_symbols for density in x)) & variables, key=str)
-    valued = [sp.S(density.xreplace(rule.values)) for density in x]
-    member = next(_members(valued, free), None)
-    if member is None:
-        return None
-    kind = "consensus" if sum(d != 0 for d in x) == 1 else "mixed"
-    if isinstance(rule, MModel) and kind == "mixed" and not free:
-        excess = stationary.mixed_ratio(rule) - 1
-        kind = {1: "polarized", -1: "centralized", 0: "flat"}.get(sp.sign(excess), kind)
-    if rule.unset:
-        return FixedPoint(
-            x, rule.states, *_symbolic_stability(rule, member, bool(free)), kind, len(free), None
-        )
-    values = stability.eigenvalues(rule, member)
-    numbers = tuple(float(sp.re(density)) for density in member)
-    return FixedPoint(
-        x,
-        rule.states,
-        stability.classify(values),
-        tuple(values),
-        kind,
-        dimension or len(free),
-        numbers,
+def _solved(structure: Structure, seconds: float) -> Solutions:
+    found = _ladder_points(structure)
+    return (
+        Solutions(found, has_every_face=True) if found else closed_form_points(structure, seconds)
     )
 
 
-def _members(x: list[sp.Expr], free: list[sp.Symbol]) -> Iterator[Point]:
-    """Members of a family that lie in the simplex and leave no further state empty."""
-    rng = np.random.default_rng(0)
-    for attempt in range(300 if free else 1):
-        shares = rng.dirichlet(np.full(len(free) + 1, 0.7)).tolist() if attempt else []
-        trial = [sp.Rational(int(share * 10**4), 10**4) for share in shares]
-        at = dict(zip(free, trial or [sp.Rational(1, len(free) + 1)] * len(free), strict=False))
-        member = tuple(sp.S(density.xreplace(at)) for density in x)
-        if all(
-            d == 0 or (v.is_positive is not False and v is not sp.nan)
-            for d, v in zip(x, member, strict=True)
-        ):
-            yield member
+def _support(x: Point) -> tuple[int, ...]:
+    return tuple(k for k, density in enumerate(x) if density != 0)
 
 
-def _symbolic_stability(
-    rule: PairRule, x: Point, in_family: bool
-) -> tuple[str | None, tuple[sp.Expr, ...]]:
-    """What holds for all positive values of the parameters."""
-    if isinstance(rule, MModel) and rule.M > 1 and 1 not in x and not in_family:
-        # A bias that keeps every bond's current equal grows, so one direction is unstable. The
-        # symmetric directions are those of a random walk on the ladder, and decay.
-        slope = constant_current_closure(rule).slope
-        terms = (
-            term for total in {slope, *slope.atoms(sp.Add)} for term in sp.Add.make_args(total)
+def _is_edge(x: Point, faces: list[set[int]]) -> bool:
+    """Whether it lies in a larger face that is fixed as a whole. A consensus is always listed."""
+    return len(_support(x)) > 1 and any(set(_support(x)) < face for face in faces)
+
+
+def _searched(rule: PairRule) -> list[FixedPoint]:
+    total, found = sp.S(rule.law.free_share.xreplace(rule.values)), []
+    for x, dimension in search(RestEquations(rule)):
+        densities = ((sp.Float(d) if sum(x > 0) > 1 else total) if d else sp.S.Zero for d in x)
+        found.append((tuple(densities), dimension))
+    whole = [set(_support(x)) for x, dimension in found if dimension == len(_support(x)) - 1]
+    return [
+        replace(_describe(rule, Solution(x)), dimension=dimension)
+        for x, dimension in sorted(
+            found, key=lambda each: (len(_support(each[0])), _support(each[0]))
         )
-        return ("saddle" if all(term.as_coeff_Mul()[0] > 0 for term in terms) else None), ()
-    full = jacobian(rule).xreplace(
-        dict(zip(density_symbols(rule.law), x, strict=True)) | rule.values
-    )
-    last = x.index(1) if 1 in x else len(x) - 1
-    others = [k for k in range(len(x)) if k != last]
-    cells = full.tolist()
-    inside = sp.Matrix([[cells[row][k] - cells[row][last] for k in others] for row in others])
-    values = []
-    for block in inside.strongly_connected_components():
-        if len(block) > 2:
-            return None, ()
-        values += inside.extract(block, block).eigenvals(multiple=True, simplify=sp.factor)
-    signs = [sp.sign(sp.re(value)) for value in values]
-    decided = all(sign.is_number for sign in signs)
-    return (stability.classify([mpmath.mpc(int(s)) for s in signs]) if decided else None), tuple(
-        values
+        if not _is_edge(x, whole)
+    ]
+
+
+def _distinct(structure: Structure, solutions: list[Solution]) -> list[Solution]:
+    """Those that lie in the simplex for some values, and are not just part of another."""
+    if _ladder_points(structure):
+        return solutions
+    x = density_symbols(structure.law)
+    whole = [
+        set(support)
+        for point, special in solutions
+        if not special and sum(d in x for d in point) == len(support := _support(point)) - 1
+    ]
+    extents = {s: Extent(structure, s) for s in solutions if not _is_edge(s.x, whole)}
+    rank = {s: (len(e.free), -len(s.special)) for s, e in extents.items() if e.may_exist}
+    return [
+        s
+        for s in rank
+        if len(_support(s.x)) == 1
+        or not any(rank[o] > rank[s] and _lies_on(extents[s], extents[o]) for o in rank)
+    ]
+
+
+def _lies_on(part: Extent, whole: Extent) -> bool:
+    """Whether the whole's formulas give the part, and its range holds it, in each of its cells."""
+    x = density_symbols(part.structure.law)
+    signs = part.structure.sides or ((), ())
+    for sample in part.members:
+        # A cell's sample is a simple fraction, at which two formulas may agree by chance.
+        values = {
+            s: v * (1 + sp.Rational(1, 10**12 + k)) for k, (s, v) in enumerate(sample.items())
+        }
+        member = part.at(values)
+        at = {s: v.xreplace(values) for s, v in part.special.items()} | values
+        at |= dict(zip(x, member, strict=True))
+        at[m] = sp.Add(*(member[k] for k in signs[1]), *(-member[k] for k in signs[0]))
+        pairs = [*zip(member, whole.x, strict=True), *whole.special.items()]
+        gaps = (sp.S((a - b).xreplace(at)).evalf(40, chop=1e-35) for a, b in pairs)
+        least = 1e-13 if any(density.has(sp.Float) for density in member) else 1e-30
+        if not all(gap.is_Number and gap.is_finite and abs(gap) < least for gap in gaps):
+            return False
+        if whole.free and not whole.holds_near(at):
+            return False
+    return bool(part.members) and len(part.free) <= len(whole.free)
+
+
+def _describe(rule: PairRule, solution: Solution) -> FixedPoint:
+    """The conditions keep the parameters that have defaults as symbols; the numbers do not."""
+    structure, x = rule.symbolic_structure, solution.x
+    kind = "consensus" if len(_support(x)) == 1 else "mixed"
+    general = valued = Extent(structure, solution)
+    point = FixedPoint(x, rule.states, None, (), kind, len(general.free), None, structure=structure)
+    is_mixed_state = kind == "mixed" and not general.free and _ladder_points(rule.structure)
+    if is_mixed_state:
+        excess = sp.sign(stationary.mixed_ratio(rule.structure) - 1)
+        point = replace(
+            point, kind={1: "polarized", -1: "centralized", 0: "flat"}.get(excess, kind)
+        )
+    elif general.symbols or general.special:
+        point = replace(
+            point,
+            condition=general.condition,
+            stretches=general.stretches,
+            eigenvalue_formulas=general.eigenvalues,
+        )
+    if rule.values != rule.given:
+        valued = Extent(rule.structure, solution)
+    if is_mixed_state and rule.unset:
+        return replace(point, stability="saddle" if _bias_grows(rule) else None)
+    exists = is_mixed_state or valued.may_exist
+    if rule.unset or not exists or not (is_mixed_state or valued.members):
+        known = valued if exists else general
+        kind_everywhere = _summary(known.stabilities, bool(known.free), is_valued=False)
+        return replace(
+            point, stability=kind_everywhere, eigenvalues=known.eigenvalues, exists=exists
+        )
+    members = [valued.at(values) for values in valued.members] if valued.free else [valued.x]
+    values = stability.eigenvalues(rule, members[0])
+    kinds = {stability.classify(values)}
+    if valued.free and len(x) <= stability.FEW_STATES:
+        kinds |= valued.stabilities or {
+            stability.classify(stability.eigenvalues(rule, each)) for each in members
+        }
+    return replace(
+        point,
+        stability=_summary(kinds, bool(valued.free), is_valued=True),
+        eigenvalues=tuple(values),
+        numbers=tuple(map(float, members[0])),
+        changes=valued.changes if len(valued.free) == 1 else (),
     )
 
 
-def _without_edges(rule: PairRule, points: list[FixedPoint]) -> Iterator[FixedPoint]:
-    """Leave out what is only the edge of a larger family. Consensus points always stay."""
-    symbols = density_symbols(rule.law)
-    for point in points:
-        at = dict(zip(symbols, point.x, strict=True))
-        if point.kind == "consensus" or not any(
-            family.dimension > point.dimension
-            and all(
-                sp.expand(sp.S(form.xreplace(at)) - own) == 0
-                for form, own in zip(family.x, point.x, strict=True)
-            )
-            for family in points
-        ):
-            yield point
+def _summary(kinds: set[str], is_family: bool, is_valued: bool) -> str | None:
+    """Along a family nothing is restored, so with its own zeros it is at best marginal."""
+    kinds = {"marginal" if is_family and kind == "stable" else kind for kind in kinds}
+    return kinds.pop() if len(kinds) == 1 else "varies" if is_valued else None
+
+
+def _bias_grows(rule: PairRule) -> bool:
+    """Whether a bias that keeps every bond's current equal grows, for all positive parameters.
+
+    The symmetric directions are those of a random walk on the ladder, and decay.
+    """
+    slope = constant_current_closure(rule.structure).slope
+    terms = (term for total in {slope, *slope.atoms(sp.Add)} for term in sp.Add.make_args(total))
+    return all(term.as_coeff_Mul()[0] > 0 for term in terms)

@@ -1,7 +1,6 @@
 """The equations of a fixed point: in doubles for many points at once, or exactly for one."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -9,19 +8,8 @@ from flint import fmpq, fmpq_mat, fmpq_poly
 from scipy import sparse
 
 from theory.model.rule import PairRule
+from theory.symbolic.polynomials import rational
 from theory.symbolic.quadratic import quadratic_terms
-
-
-def rational(number: Any) -> fmpq:
-    """A float, or a sympy Float or Rational, with nothing lost."""
-    exact = sp.Rational(number)
-    return fmpq(exact.p, exact.q)
-
-
-def rounded(number: fmpq, digits: int) -> fmpq:
-    """A shorter fraction, good to so many digits, which keeps Newton's iterates from growing."""
-    unit = fmpq(2) ** (number.p.bit_length() - number.q.bit_length() - digits * 10 // 3 - 4)
-    return (number / unit).round() * unit
 
 
 class RestEquations:

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from theory.numeric.rest_equations import RestEquations, rational, rounded
+from theory.numeric.rest_equations import RestEquations
+from theory.symbolic.polynomials import rational, rounded
 
 _EMPTY = 1e-6  # a rough root's density below this is first tried as exactly 0
 _BALANCED = 1e-12  # the net flux into a state at rest, over the gross flux

@@ -12,14 +12,15 @@ from scipy.sparse.csgraph import connected_components
 
 from theory.model.rule import PairRule
 from theory.numeric.field import side_matrix
-from theory.numeric.rest_equations import RestEquations, rational
+from theory.numeric.rest_equations import RestEquations
 from theory.numeric.root_search import EXACT_STATES, refined
 from theory.precision import exported, working
 from theory.symbolic.notation import density_symbols
+from theory.symbolic.polynomials import rational
 from theory.symbolic.rates import partial_derivatives, side_totals
 
 _DOUBTFUL = 1e-7  # relative size below which a double's eigenvalue is not trusted
-_FEW_STATES = 12  # up to here the exact way is as quick as the one in doubles
+FEW_STATES = 12  # up to here the exact way is as quick as the one in doubles
 
 
 def eigenvalues(rule: PairRule, point: Sequence[sp.Expr]) -> list[mpmath.mpc]:
@@ -27,7 +28,7 @@ def eigenvalues(rule: PairRule, point: Sequence[sp.Expr]) -> list[mpmath.mpc]:
     with working(20) as mp:
         sizes = (*point, *rule.probabilities.values())
         spread = int(max(-mp.log10(abs(_number(mp, x))) for x in sizes if x != 0))
-        values = _in_doubles(mp, rule, point, spread) if len(point) > _FEW_STATES else None
+        values = _in_doubles(mp, rule, point, spread) if len(point) > FEW_STATES else None
     if values is None:
         equations, digits = RestEquations(rule), digits_for(spread)
         x = [rational(d if d.is_Rational else sp.re(d.evalf(digits))) for d in (*point, sp.S.Zero)]
@@ -57,14 +58,19 @@ def characteristic_polynomial(equations: RestEquations, point: Sequence[fmpq]) -
 
 
 def exact_eigenvalues(equations: RestEquations, point: Sequence[fmpq], error: fmpq) -> list[Any]:
-    """The roots of the characteristic polynomial, at a point that is known to within `error`."""
+    """The eigenvalues at a point that is known to within `error`."""
+    return roots(characteristic_polynomial(equations, point), error)
+
+
+def roots(polynomial: fmpq_poly, error: fmpq) -> list[Any]:
+    """With a real or imaginary part of 0 wherever the coefficients' relative error allows that."""
     with working(17) as mp:
 
         def part(ball: arb) -> Any:
             return mp.zero if ball.contains(0) else mp.mpf(tuple(map(int, ball.mid().man_exp())))
 
-        roots = characteristic_polynomial(equations, point).complex_roots()
-        parts = [(part(root.real), part(root.imag)) for root, count in roots for _ in range(count)]
+        balls = polynomial.complex_roots()
+        parts = [(part(root.real), part(root.imag)) for root, count in balls for _ in range(count)]
         # An error ε in a matrix moves a triple eigenvalue by the cube root of ε.
         noise = 10 * mp.cbrt(mp.mpf(int(error.p)) / int(error.q))
         noise *= max((abs(v) for pair in parts for v in pair), default=0)

@@ -1,90 +1,120 @@
-"""Closed-form fixed points of any rule, face by face, within a time limit."""
+"""Closed-form fixed points of any rule, face by face, within a limit on the work."""
 
-import sys
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import combinations
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import product
+from math import prod
+from typing import NamedTuple
 
 import sympy as sp
 
-from theory.model.rule import PairRule
-from theory.model.structure import structure_of
-from theory.symbolic.notation import density_symbols
-from theory.symbolic.rates import drift, side_totals
-from theory.symbolic.stationary import Point, face
+from theory.model.structure import Order, Structure
+from theory.symbolic.elimination import Case, Elimination, closed_faces
+from theory.symbolic.polynomials import (
+    Budget,
+    Polynomial,
+    Ring,
+    TooHard,
+    as_sympy,
+    real_roots,
+    univariate,
+)
+from theory.symbolic.stationary import Point
 
 
-class _OutOfTime(BaseException):
-    """Not an Exception, so that sympy cannot swallow it."""
+class Solution(NamedTuple):
+    """It may lie outside the simplex. In a family some densities stay free."""
+
+    x: Point
+    #: The values that it asks of some parameters.
+    special: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
 
 
-@contextmanager
-def _deadline(seconds: float) -> Iterator[None]:
-    """Interrupt pure-Python work. Unlike a signal, this works on any thread and platform."""
-    end, previous = time.monotonic() + seconds, sys.getprofile()
-
-    def check(frame: Any, event: str, argument: Any) -> None:
-        # Python drops exceptions raised while a generator is being collected.
-        if event == "call" and time.monotonic() > end and not frame.f_code.co_flags & 0x20:
-            raise _OutOfTime
-
-    sys.setprofile(check)
-    try:
-        yield
-    finally:
-        sys.setprofile(previous)
+@dataclass
+class Solutions:
+    found: list[Solution] = field(default_factory=list)
+    #: The faces that were solved, at least for parameters in general position.
+    faces: set[Order] = field(default_factory=set)
+    has_every_face: bool = False
+    has_special_cases: bool = True
 
 
-def closed_form_points(
-    rule: PairRule, values: dict[sp.Symbol, sp.Expr], seconds: float
-) -> list[Point] | None:
-    """Solutions of drift = 0 with `values` put in, or None if sympy cannot find them all in time.
+def closed_form_points(structure: Structure, seconds: float) -> Solutions:
+    """The solutions of drift = 0, as far as about `seconds` of algebra reach."""
+    result, budget = Solutions(), Budget(seconds)
 
-    Some may lie outside the simplex. A family is one entry, with densities left free.
-    """
-    x = density_symbols(rule.law)
-    rates = [sp.S(f.xreplace(side_totals(rule.law)).xreplace(values)) for f in drift(rule.law)]
-    points = []
-    try:
-        with _deadline(seconds):
-            for size in range(1, len(x) + 1):
-                for support in map(set, combinations(range(len(x)), size)):
-                    # The occupied states of a fixed point produce no other state.
-                    if structure_of(rule.law, values).is_closed(tuple(support)):
-                        generic = list(face(x, sorted(support)))
-                        generic[max(support)] += rule.law.free_share.xreplace(values) - 1
-                        points += _inside(tuple(generic), x, rates)
-    except (_OutOfTime, NotImplementedError, sp.polys.polyerrors.BasePolynomialError):
-        return None
-    return points
+    def solved(case: Case, is_special: bool = False) -> list[Solution]:
+        return [s for end in solver.solve(case, is_special) for s in _solutions(solver, end)]
+
+    with suppress(TooHard):
+        faces, solver = closed_faces(structure, budget), Elimination(structure, budget)
+        for face in faces:
+            with suppress(TooHard):
+                result.found += solved(solver.on_face(face))
+                result.faces.add(face)
+        result.has_every_face = len(result.faces) == len(faces)
+        for case in solver.special_cases:
+            try:
+                result.found += solved(case, is_special=True)
+            except TooHard:
+                result.has_special_cases = False
+    return result
 
 
-def _inside(generic: Point, x: tuple[sp.Symbol, ...], rates: list[sp.Expr]) -> list[Point]:
-    """The fixed points that occupy every state of a face."""
-    on_face = dict(zip(x, generic, strict=True))
-    conditions = {sp.expand(sp.numer(sp.together(f.xreplace(on_face)))) for f in rates} - {0}
-    free = [symbol for symbol in x if on_face[symbol] == symbol]
-    if not conditions or not free:
-        return [] if conditions else [generic]
-    # 1 = guard × (product of the densities) removes the solutions on the face's edge.
-    guard = sp.Dummy()
-    occupied = 1 - guard * sp.Mul(*(density for density in generic if density != 0))
-    basis = sp.groebner(
-        [*sorted(conditions, key=str), occupied], guard, *free, order="lex", field=True
-    )
-    remaining = [sp.numer(sp.together(p)) for p in basis.exprs if not p.has(guard)]
-    if remaining == [1]:
+def _solutions(solver: Elimination, case: Case) -> Iterator[Solution]:
+    """Each equation that is left has its unknowns to itsolver."""
+    ring = solver.ring
+    if len(case.equations) > 1 and not all(any(e.degrees()[: solver.size]) for e in case.equations):
+        raise TooHard  # roots within roots
+    forms = [ring.factored(*form) for form in case.forms]
+    for roots in product(*(_roots(solver, each) for each in case.equations)):
+        values = [sp.S(form.xreplace(dict(roots))) for form in forms]
+        if any(root.is_Float for _, root in roots):
+            if any(value.free_symbols for value in values):
+                raise TooHard
+            values = [v.evalf(15) if v.has(sp.Float) else v for v in values]
+        elif roots:
+            values = [_tidied(solver, value) for value in values]
+        parameters = zip(ring.symbols[solver.size :], values[solver.size :], strict=True)
+        yield Solution(tuple(values[: solver.size]), tuple((s, v) for s, v in parameters if s != v))
+
+
+def _roots(solver: Elimination, equation: Polynomial) -> list[tuple[sp.Symbol, sp.Expr]]:
+    ring, k = solver.ring, solver.solved_for(equation)
+    c, b, a, *higher = ring.coefficients(equation, k)
+    if higher and sum(map(bool, equation.degrees())) > 1:
+        raise TooHard
+    if higher:
+        roots = real_roots(univariate(equation))
+        return [(ring.symbols[k], sp.Float(as_sympy(root), 300)) for root in roots if root > 0]
+    number, factors = (b * b - 4 * a * c).factor()
+    inside = prod((factor for factor, n in factors if n % 2), start=number * ring.one)
+    if ring.sign(inside) < 0:
         return []
-    if any(
-        sp.degree(factor, symbol) > 2
-        for p in remaining
-        for factor, _ in sp.factor_list(p)[1]
-        for symbol in free
-    ):
-        raise NotImplementedError  # sympy would leave roots out, or write them unreadably
-    solutions = sp.solve(remaining, free, dict=True, check=False)
-    if not solutions:
-        raise NotImplementedError
-    return [tuple(sp.factor(density.xreplace(found)) for density in generic) for found in solutions]
+    content, core = ring.formula(inside).primitive()
+    root = (
+        sp.sqrt(content)
+        * sp.sqrt(core)
+        * sp.Mul(*(ring.formula(f) ** int(n // 2) for f, n in factors))
+    )
+    return [
+        (ring.symbols[k], (sign * root - ring.formula(b)) / ring.formula(2 * a)) for sign in (-1, 1)
+    ]
+
+
+def _tidied(solver: Elimination, formula: sp.Expr) -> sp.Expr:
+    """In lowest terms, and with no square root in its denominator if that is no longer."""
+    ring = Ring(solver.ring.symbols, solver.ring.budget, [formula])
+    parts = ring.quotient(formula)
+    for k, relation in enumerate(ring.relations):
+        if (radicand := ring.gens[k] ** 2 - relation) in ring.gens:  # write x as (√x)²
+            gens = [ring.gens[k] ** 2 if gen == radicand else gen for gen in ring.gens]
+            parts = ring.lowest_terms(*(part.compose(*gens) for part in parts))
+            continue
+        top, bottom = (part % relation for part in parts)
+        conjugate = 2 * ring.coefficients(bottom, k)[0] - bottom
+        rational = (ring.times(part, conjugate) % relation for part in (top, bottom))
+        options = (ring.lowest_terms(*rational), ring.lowest_terms(top, bottom))
+        parts = min(options, key=lambda option: sum(map(len, option)))
+    return ring.factored(*parts)

@@ -8,9 +8,10 @@ from flint import fmpq, fmpq_poly
 from scipy.linalg import null_space
 
 from theory.numeric.branches.continuation import Sample, Subspace
-from theory.numeric.rest_equations import RestEquations, rational, rounded
+from theory.numeric.rest_equations import RestEquations
 from theory.numeric.root_search import refined
 from theory.numeric.stability import characteristic_polynomial
+from theory.symbolic.polynomials import rational, rounded
 
 
 @dataclass(frozen=True)

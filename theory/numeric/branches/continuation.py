@@ -12,8 +12,9 @@ import numpy as np
 from scipy.linalg import qr
 
 from theory.numeric import stability
-from theory.numeric.rest_equations import RestEquations, rational
+from theory.numeric.rest_equations import RestEquations
 from theory.numeric.root_search import refined
+from theory.symbolic.polynomials import rational
 
 LONGEST_STEP = 0.02
 _TURN = 0.15  # radians in one step

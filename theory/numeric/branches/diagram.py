@@ -16,6 +16,7 @@ from theory.model.rule import PairRule, exact_value
 from theory.numeric.branches.bifurcations import Crossing
 from theory.numeric.branches.continuation import Axis
 from theory.numeric.branches.search import Curve, Search
+from theory.numeric.branches.witnesses import witnesses
 from theory.numeric.digits import checked_digits
 from theory.numeric.rest_equations import RestEquations
 from theory.numeric.root_search import EXACT_STATES
@@ -133,7 +134,10 @@ def diagram(
     axis = Axis(float(low), float(_usable_end(rule, name, low, high)))
     held = _held(rule, start)
     search = Search(RestEquations(rule, parameter(name), list(held.values())), axis, digits)
-    search.run()
+    sums = [c - level * rule.law.free_share.xreplace(rule.values) for c, (_, level) in held.items()]
+    search.run(witnesses(rule.structure, sums, axis.low, axis.high))
+    caveats = tuple(dict.fromkeys(search.caveats(name)))
+    complete = search.has_every_branch and not any("missing" in each for each in caveats)
     found: list[Bifurcation] = []
     for crossing in (each for curve in search.curves for each in curve.crossings.values()):
         if crossing.point and not any(
@@ -150,10 +154,12 @@ def diagram(
         tuple(sorted(curves, key=lambda b: (b.value.min(), *-b.x.mean(axis=0).round(9)))),
         tuple(sorted(found, key=lambda point: (float(point.value), [-x for x in point.x]))),
         {text(quantity): float(level) for quantity, (_, level) in held.items()},
-        False,
-        f"The branches come from {search.starts} starts of Newton's method, and from the "
-        "bifurcations on those found; a small closed loop may be missed.",
-        tuple(dict.fromkeys(search.caveats(name))),
+        complete,
+        "Exact elimination confirms that no branch is missing."
+        if complete
+        else f"The branches come from {search.starts} starts of Newton's method and from the "
+        "bifurcations on those found, so one may have been missed, above all a small closed loop.",
+        caveats,
     )
 
 

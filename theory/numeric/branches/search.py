@@ -59,10 +59,14 @@ class Search:
     curves: list[Curve] = field(default_factory=list)
     starts: int = 0
     is_settled: bool = False
+    has_every_branch: bool = False
     #: The places on the axis at which a fixed point was found that is not isolated.
     families: list[float] = field(default_factory=list)
 
-    def run(self) -> None:
+    def run(self, witnesses: list[np.ndarray] | None = None) -> None:
+        """`witnesses` has a point of every branch, if algebra gave them."""
+        if witnesses is not None:
+            self.has_every_branch = False not in [self.add(self.axis.position(w)) for w in witnesses]
         rng, count = np.random.default_rng(0), root_search.affordable(self.equations, _STARTS)
         for _ in range(_ROUNDS):
             known, places = len(self.curves), rng.random(count)
@@ -78,18 +82,18 @@ class Search:
                 self.is_settled = True
                 break
 
-    def add(self, position: np.ndarray) -> None:
-        """Follow the branch through a fixed point, and those that split off, unless it is known."""
+    def add(self, position: np.ndarray) -> bool:
+        """Follow the branch through a fixed point, and those that split off; False if it cannot."""
         space = Subspace.around(self.equations, self.axis, position)
         singular_values = np.linalg.svd(space.linearized(position)[1][:, :-1], compute_uv=False)
         at_end = not 1e-12 < position[-1] < 1 - 1e-12
         if singular_values[-1] < _SINGULAR:
             if at_end or _NEAR < position[-1] < 1 - _NEAR:
                 self.families.append(float(np.round(position[-1], 12)))
-            return
+            return False
         start = None if at_end else space.corrected(position, space.tangent(position, position))
         if start is None or any(c.space == space and c.holds(start) for c in self.curves):
-            return
+            return start is not None
         samples = space.follow(start)
         crossings = {
             k: crossing(space, before, after, self.digits)
@@ -100,6 +104,7 @@ class Search:
         for k, found in crossings.items():
             for seed in self._offshoots(samples[k].position, found.kernel):
                 self.add(seed)
+        return True
 
     def junction(self, position: np.ndarray) -> Crossing | None:
         """The bifurcation at which a branch ends that stops at this position."""

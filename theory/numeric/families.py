@@ -1,0 +1,232 @@
+"""Where a fixed point that holds symbols lies in the simplex, and its stability there.
+
+The symbols are parameters, or the densities that stay free in a family.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import fmpq, fmpq_poly
+
+from theory.model.law import Law
+from theory.model.structure import Structure
+from theory.numeric import stability
+from theory.symbolic import characteristic
+from theory.symbolic.faces import Solution
+from theory.symbolic.notation import density_symbols, m
+from theory.symbolic.polynomials import Budget, Polynomial, Ring, TooHard, rational
+from theory.symbolic.quadratic import quadratic_terms
+from theory.symbolic.regions import Cells, Values, borders
+from theory.symbolic.stationary import Point
+
+_SECONDS = 0.5  # of algebra, for each question about one solution
+_MOST_SYMBOLS = 20
+_BOUNDS_STATED = 3  # with more free densities, it goes without saying that none is negative
+_DIGITS = 120
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A part of a family, or of the parameters' values, with one kind of stability."""
+
+    condition: sp.Basic
+    #: As for a point, but against pushes off the family; "attracting" stands for "stable" there.
+    stability: str
+
+
+class Extent:
+    """One solution, with the values of a structure put in."""
+
+    def __init__(self, structure: Structure, solution: Solution) -> None:
+        law = structure.law
+        values = structure.values
+        asked = {s: sp.S(value.xreplace(values)) for s, value in solution.special}
+        self.structure, self.special = (
+            structure,
+            {s: v for s, v in asked.items() if s not in values},
+        )
+        self.x = tuple(map(self._valued, solution.x))
+        symbols = set().union(*(density.free_symbols for density in self.x))
+        self.free = [s for s in (*density_symbols(law), m) if s in symbols]
+        occupied = [d for d, form in zip(self.x, solution.x, strict=True) if form != 0]
+        #: What must be positive: the occupied densities, and the parameters that were solved for.
+        self.positive = [*occupied, *(value for value in self.special.values() if value != 0)]
+        if any(not sp.S(values[s] - asked[s]).equals(0) for s in asked.keys() & values.keys()):
+            self.positive = [sp.S.Zero]
+        self._limits = [each for each in map(self._valued, _limits(law)) if each.free_symbols]
+        symbols = symbols.union(*(each.free_symbols for each in self._limits + self.positive))
+        self.symbols = [*self.free, *sorted(symbols - {*self.free}, key=str)]
+
+    def at(self, values: Values) -> Point:
+        return tuple(sp.S(density.xreplace(values)) for density in self.x)
+
+    @cached_property
+    def members(self) -> list[Values]:
+        """Values at which it exists, one from each cell if the cells are known."""
+        if self._existence:
+            cells, holds = self._existence
+            return [sample for sample, truth in zip(cells.samples, holds, strict=True) if truth]
+        return list(islice(filter(self._exists, self._random_samples()), 8))
+
+    @property
+    def may_exist(self) -> bool:
+        """False only if it is proved that it never lies in the simplex."""
+        return bool(self.members or (self.symbols and not self._existence and self._is_finite))
+
+    def holds_near(self, values: Values) -> bool:
+        """Whether a family's range reaches to these values of its symbols."""
+        truth = self.condition.xreplace(dict.fromkeys(self.condition.atoms(sp.Eq), sp.true))
+        with suppress(TypeError):  # a square root has turned complex
+            return truth.xreplace(values) is sp.true
+        return False
+
+    @cached_property
+    def changes(self) -> tuple[tuple[float, ...], ...]:
+        """The densities at which the stability changes along a line that holds no parameter."""
+        ends = {e.rhs for stretch in self.stretches for e in stretch.condition.atoms(sp.Rel)}
+        return tuple(tuple(map(float, self.at({self.free[0]: end}))) for end in sorted(ends))
+
+    @property
+    def _is_finite(self) -> bool:
+        return not any(each == 0 or each.has(sp.nan, sp.zoo, sp.I) for each in self.positive)
+
+    @cached_property
+    def condition(self) -> sp.Basic:
+        """When it lies in the simplex. A family includes its edges."""
+        equalities = [sp.Eq(s, v, evaluate=False) for s, v in self.special.items()]
+        radicands = {p.base for d in self.x for p in d.atoms(sp.Pow) if not p.exp.is_Integer}
+        found = None
+        with suppress(TooHard):
+            if self._existence:
+                cells, holds = self._existence
+                cells.ring.budget.seconds = _SECONDS
+                found = cells.where(holds, [*self.free, *sorted(radicands, key=str)])
+        if found is None:
+            unsure = (e for e in (*radicands, *self.positive) if e.free_symbols and not e.is_Symbol)
+            found = [sp.And(*(sp.Ge(e, 0, evaluate=False) for e in unsure))]
+        for k, part in enumerate(found if len(self.free) <= _BOUNDS_STATED else ()):
+            bounded = {e.lhs for e in part.atoms(sp.Ge)}
+            least = (sp.Ge(s, -(s == m), evaluate=False) for s in self.free if s not in bounded)
+            found[k] = sp.And(part, *least)
+        return sp.Or(*(sp.And(*equalities, part) for part in found or [sp.true]))
+
+    @cached_property
+    def stabilities(self) -> set[str]:
+        """Every kind that occurs where it exists; empty if that is not known."""
+        return {kind for kind in self._stability[1] if kind} if self._stability else set()
+
+    @cached_property
+    def stretches(self) -> tuple[Stretch, ...]:
+        if not self._stability:
+            return ()
+        (cells, kinds), stretches = self._stability, []
+        cells.ring.budget.seconds = _SECONDS
+        for kind in dict.fromkeys(filter(None, kinds)):
+            try:
+                found = cells.where([None if each is None else each == kind for each in kinds])
+            except TooHard:
+                found = None
+            if found is None:
+                return ()
+            name = "attracting" if kind == "stable" and self.free else kind
+            stretches += [Stretch(condition, name) for condition in found]
+        return tuple(stretches)
+
+    @cached_property
+    def eigenvalues(self) -> tuple[sp.Expr, ...]:
+        """All of them as formulas, or none."""
+        with suppress(TooHard):
+            if self._factors and all(len(factor) <= 3 for factor in self._factors[1]):
+                ring, factors = self._factors
+                ring.budget.seconds = _SECONDS
+                return tuple(
+                    v for f in factors for v in characteristic.eigenvalue_formulas(ring, f)
+                )
+        return ()
+
+    def _valued(self, formula: sp.Expr) -> sp.Expr:
+        return sp.S(sp.S(formula.xreplace(self.special)).xreplace(self.structure.values))
+
+    def _exists(self, values: Values) -> bool | None:
+        """None where the parameters make no rule."""
+        if not all(sp.S(each.xreplace(values)).is_nonnegative for each in self._limits):
+            return None
+        return all(sp.S(each.xreplace(values)).is_positive for each in self.positive)
+
+    def _random_samples(self) -> Iterator[Values]:
+        rng, count = np.random.default_rng(0), len(self.free) + 1
+        yield {s: sp.Rational(1, count if s in self.free else 4) for s in self.symbols}
+        for _ in range(300 // count if self.symbols else 0):
+            numbers = [*rng.dirichlet([0.7] * count)[1:], *rng.random(len(self.symbols)) ** 2]
+            yield {s: sp.Rational(v) for s, v in zip(self.symbols, numbers, strict=False)}
+
+    def _ring(self, *more: sp.Symbol) -> Ring:
+        if len(self.symbols) > _MOST_SYMBOLS:
+            raise TooHard
+        return Ring([*self.symbols, *more], Budget(_SECONDS), self.positive)
+
+    def _cells(self, ring: Ring, critical: list[Polynomial]) -> tuple[Cells, list[bool | None]]:
+        """The cells in which no density and no `critical` polynomial changes sign."""
+        own, limits = (
+            borders(ring, [*more, *(part for each in formulas for part in ring.quotient(each))])
+            for formulas, more in ((self.positive, critical), (self._limits, []))
+        )
+        cells = Cells(ring, own, limits)
+        ring.budget.spend(50 * len(cells.samples) * (len(self.positive) + len(self._limits)))
+        return cells, list(map(self._exists, cells.samples))
+
+    @cached_property
+    def _existence(self) -> tuple[Cells, list[bool | None]] | None:
+        with suppress(TooHard):
+            return self._cells(self._ring(), []) if self.symbols else None
+        return None
+
+    @cached_property
+    def _factors(self) -> tuple[Ring, list[list[Polynomial]]] | None:
+        with suppress(TooHard):
+            ring, terms = self._ring(sp.Dummy()), quadratic_terms(self.structure)
+            if self.special:
+                terms = {cell: self._valued(coefficient) for cell, coefficient in terms.items()}
+            shares = [*self.x, *(self._valued(group.share) for group in self.structure.law.zealots)]
+            return ring, characteristic.characteristic_factors(ring, terms, shares, len(self.x))
+        return None
+
+    @cached_property
+    def _stability(self) -> tuple[Cells, list[str | None]] | None:
+        """The kind in each cell, from the eigenvalues other than a family's own zeros."""
+        if not self._factors:
+            return None
+        ring, factors = self._factors
+        distinct = list({str(factor): factor for factor in factors if factor[0] != 0}.values())
+        extra_zeros = [0] * (sum(factor[0] == 0 for factor in factors) > len(self.free))
+
+        def kind(values: Values) -> str:
+            numbers = (sp.S(s.xreplace(values)) for s in ring.symbols)
+            point = [rational(v if v.is_Rational else v.evalf(_DIGITS)) for v in numbers]
+            error = fmpq(10) ** -_DIGITS if ring.relations else fmpq()
+            rates: list[Any] = list(extra_zeros)
+            for factor in distinct:
+                rates += stability.roots(fmpq_poly([c(*point) for c in factor]), error)
+            return stability.classify(rates) if rates else "marginal"
+
+        with suppress(TooHard):
+            critical = [p for f in distinct for p in characteristic.critical_polynomials(ring, f)]
+            cells, holds = self._cells(ring, critical)
+            return cells, [
+                kind(s) if h else None for s, h in zip(cells.samples, holds, strict=True)
+            ]
+        return None
+
+
+@lru_cache(maxsize=16)
+def _limits(law: Law) -> list[sp.Expr]:
+    """What no values of the parameters may make negative."""
+    pairs = {tuple(move.probability for move in moves) for moves in law.pair_outcomes.values()}
+    limits = {law.free_share, *law.probabilities, *(1 - sp.Add(*each) for each in pairs)}
+    return sorted(limits, key=sp.default_sort_key)

@@ -1,0 +1,157 @@
+"""The equations of a fixed point, solved face by face by elimination.
+
+Inside a face every density is positive. An equation that factors is split into cases, and so is one
+whose leading coefficient may vanish; a linear one is solved, and the others divide each other
+until one is linear. Each case ends in rational functions of what stays free and of some roots.
+Cases that need a relation between the parameters are set aside.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import sympy as sp
+
+from theory.model.structure import Order, Structure
+from theory.symbolic.notation import density_symbols
+from theory.symbolic.polynomials import Budget, Polynomial, Quotient, Ring
+from theory.symbolic.quadratic import quadratic_terms
+from theory.symbolic.rates import partner_shares
+
+
+class Case(NamedTuple):
+    equations: list[Polynomial]
+    nonzero: list[Polynomial]
+    #: Each density and parameter, in terms of those that are not yet eliminated.
+    forms: list[Quotient]
+
+
+def closed_faces(structure: Structure, budget: Budget) -> list[Order]:
+    """The sets of states that produce no other state. A fixed point occupies one of them."""
+    size = len(structure.law.states)
+    zealots = frozenset(range(size, structure.law.kinds))
+    faces, pending = set(), [zealots | {k} for k in range(size)]
+    while pending:
+        budget.spend(len(structure.reactions))
+        inside = pending.pop()
+        made = {k for r in structure.reactions if r[0] in inside and r[1] in inside for k in r[2:4]}
+        if not made <= inside:
+            pending.append(inside | made)
+        elif inside not in faces:
+            faces.add(inside)
+            pending += [inside | {k} for k in range(size) if k not in inside]
+    return sorted((tuple(sorted(face - zealots)) for face in faces), key=lambda f: (len(f), f))
+
+
+class Elimination:
+    def __init__(self, structure: Structure, budget: Budget, also: Sequence[sp.Expr] = ()) -> None:
+        """`also` lists further formulas that must be zero."""
+        law, terms = structure.law, quadratic_terms(structure)
+        shares = [sp.S(share.xreplace(structure.values)) for share in partner_shares(law)]
+        x, self.size = density_symbols(law), len(law.states)
+        symbols = set().union(*(e.free_symbols for e in (*shares, *set(terms.values())))) - {*x}
+        self.ring = ring = Ring([*x, *sorted(symbols, key=str)], budget)
+        self.special_cases: list[Case] = []
+        rates: list[list[sp.Expr]] = [[] for _ in x]
+        for (row, a, b), coefficient in terms.items():
+            budget.spend(100)
+            rates[row].append(coefficient * shares[a] * shares[b])
+        sums = (*(sp.Add(*parts) for parts in rates), sp.Add(*shares) - 1, *also)
+        self.equations, denominators = zip(*map(ring.quotient, sums), strict=True)
+        self.nonzero = ring.vanishing(denominators)
+
+    def on_face(self, face: Order) -> Case:
+        empty = {k: 0 for k in range(self.size) if k not in face}
+        forms = [(gen.subs(empty), self.ring.one) for gen in self.ring.gens]
+        return Case([each.subs(empty) for each in self.equations], self.nonzero, forms)
+
+    def solve(self, case: Case, is_special: bool = False) -> Iterator[Case]:
+        """The cases in which each equation that is left has its unknowns to itself."""
+        ring, pending = self.ring, [case]
+        while pending:
+            equations, nonzero, forms = pending.pop()
+            if 0 in nonzero or any(ring.sign(top) * ring.sign(bottom) < 0 for top, bottom in forms):
+                continue
+            nonzero = ring.vanishing(nonzero)
+            choices = [
+                [f for f in ring.vanishing([e]) if f not in nonzero] for e in equations if e != 0
+            ]
+            if not all(choices):
+                continue
+            if split := min((c for c in choices if len(c) > 1), key=len, default=None):
+                others = [reduce(ring.times, c) for c in choices if c is not split]
+                pending += [
+                    Case([*others, f], nonzero + split[:k], forms) for k, f in enumerate(split)
+                ][::-1]
+                continue
+            case = Case(ring.vanishing(c[0] for c in choices), nonzero, forms)
+            if not is_special and not all(any(e.degrees()[: self.size]) for e in case.equations):
+                self.special_cases.append(case)
+            elif pivots := list(self._pivots(case)):
+                pending += self._eliminated(case, *min(pivots, key=lambda each: each[0])[1:])
+            elif leading := self._risky_coefficient(case):
+                pending.append(case._replace(equations=[*case.equations, leading]))
+                pending.append(case._replace(nonzero=[*nonzero, leading]))
+            else:
+                yield case
+                # Where two sheets of a family meet, a real point may have none around it.
+                for each in (
+                    e for e in case.equations if sum(map(bool, e.degrees()[: self.size])) > 1
+                ):
+                    slope = each.derivative(self.solved_for(each))
+                    pending.append(case._replace(equations=[*case.equations, slope]))
+
+    def _unknowns(self, equation: Polynomial) -> list[int]:
+        """The densities that it holds, or if there are none its parameters."""
+        held = [k for k, degree in enumerate(equation.degrees()) if degree]
+        return [k for k in held if k < self.size] or held
+
+    def _pivots(self, case: Case) -> Iterator[tuple[tuple[int, ...], Polynomial, int]]:
+        """Each equation and unknown that can simplify the others, after a measure of its cost."""
+        unknowns = [self._unknowns(each) for each in case.equations]
+        for equation, own in zip(case.equations, unknowns, strict=True):
+            for k in own:
+                degree, leading = equation.degrees()[k], self.ring.coefficients(equation, k)[-1]
+                if (uses := sum(k in each for each in unknowns)) > 1 or degree == 1:
+                    risk = sum(f not in case.nonzero for f in self.ring.vanishing([leading]))
+                    size = (sum(leading.degrees()[: self.size]), uses, len(equation), len(leading))
+                    yield (k < self.size, degree, risk, *size, -k), equation, k
+
+    def _eliminated(self, case: Case, pivot: Polynomial, k: int) -> list[Case]:
+        """The case in which the pivot's leading coefficient is zero, and the one in which not."""
+        ring, others = self.ring, [each for each in case.equations if each is not pivot]
+        *lower, leading = ring.coefficients(pivot, k)
+        rest = pivot - leading * ring.gens[k] ** len(lower)
+        degenerate = case._replace(equations=[*others, leading, rest])
+
+        def remainder(polynomial: Polynomial) -> tuple[Polynomial, Polynomial]:
+            """Modulo the pivot, as a quotient whose bottom is a power of `leading`."""
+            scale = ring.one
+            while (excess := polynomial.degrees()[k] - len(lower)) >= 0:
+                top = ring.coefficients(polynomial, k)[-1] * ring.gens[k] ** excess
+                polynomial = ring.times(polynomial, leading) - ring.times(top, pivot)
+                scale *= leading
+            return polynomial, scale
+
+        equations = [remainder(each)[0] for each in others]
+        if len(lower) > 1:
+            return [degenerate, Case([pivot, *equations], [*case.nonzero, leading], case.forms)]
+        nonzero = [leading, rest, *(remainder(each)[0] for each in case.nonzero)]
+        forms = []
+        for (a, b), (c, d) in (map(remainder, form) for form in case.forms if 0 not in nonzero):
+            forms.append(ring.lowest_terms(ring.times(a, d), ring.times(b, c)))
+        return [degenerate, Case(equations, nonzero, forms)]
+
+    def solved_for(self, equation: Polynomial) -> int:
+        """The unknown of least degree, and among those the one with the shortest discriminant."""
+
+        def trouble(k: int) -> tuple[int, ...]:
+            c, b, a, *higher = self.ring.coefficients(equation, k)
+            return len(higher), len(b * b - 4 * a * c), -k
+
+        return min(self._unknowns(equation), key=trouble)
+
+    def _risky_coefficient(self, case: Case) -> Polynomial | None:
+        """A factor that the quadratic formula would divide by, and that may be zero."""
+        leading = (self.ring.coefficients(e, self.solved_for(e))[-1] for e in case.equations)
+        return next((f for f in self.ring.vanishing(leading) if f not in case.nonzero), None)
