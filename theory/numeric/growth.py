@@ -1,23 +1,66 @@
-"""The growth rate of the mixed state."""
+"""The growth rate of the mixed state: the leading root of its antisymmetric block."""
+
+from typing import Any
 
 import mpmath
+from flint import fmpq, fmpq_poly
 
-from mc.inputs import InputError
-from theory.model.m_model import MModel, require_m_model
-from theory.numeric import stability
-from theory.symbolic import stationary
+from mc.inputs import SolverError
+from theory.model.rule import PairRule
+from theory.numeric import polynomial_roots as roots
+from theory.numeric.digits import checked_digits, rounded
+from theory.numeric.mixed_state import exact_values, symmetric_point
+from theory.symbolic.notation import density_symbols
+from theory.symbolic.polynomial_ring import characteristic, evaluated
+from theory.symbolic.stability import Block, block_of
 
 
-def growth_rate(model: MModel) -> mpmath.mpf:
-    """λ, the rate at which the M-model's mixed state tips over. It may be far below 1e-308.
+def growth_rate(model: PairRule, *, digits: int = 15) -> mpmath.mpf:
+    """λ, the rate at which a small bias grows at the mixed state. It may be far below 1e-308.
+
+    It rounds correctly to `digits` significant digits. Any rule with a mirror symmetry has one:
+    the largest real part among the eigenvalues of antisymmetric changes, at the symmetric fixed
+    point to which an even start flows. If it is negative, a bias dies out.
 
     >>> from theory import MModel
-    >>> mpmath.nstr(growth_rate(MModel(M=5, r=3)), 6)
-    '0.0144712'
+    >>> mpmath.nstr(growth_rate(MModel(M=5, r=3), digits=30), 30)
+    '0.0144712093171731029567947904632'
+    >>> mpmath.nstr(growth_rate(MModel(M=5, r=3).with_noise(0.1)), 3)
+    '-0.0587'
     """
-    require_m_model(model, "the mixed state").require_numbers()
-    if model.q == 0:
-        raise InputError(
-            "with q = 0 the sides never exchange agents, so there is no growth rate; use q > 0"
-        )
-    return stability.eigenvalues(model, stationary.mixed_state(model))[0].real
+    digits = checked_digits(digits)
+    model.require_numbers()
+    block = block_of(model)
+
+    def rate(mp: Any, digits: int) -> Any:
+        # An irrational point is taken ever more accurately, until λ stops changing.
+        before = mp.inf
+        for accuracy in (digits + 10, 2 * digits + 20, 4 * digits + 200):
+            point, is_exact = symmetric_point(model, block, accuracy)
+            value = leading_root(mp, *polynomial_at(model, block, point), digits).real
+            if is_exact or abs(value - before) < abs(value) * mp.mpf(10) ** -digits:
+                return value
+            before = value
+        raise SolverError(f"the growth rate cannot be told from 0; it is below 1e-{2 * digits}")
+
+    return rounded(rate, digits)
+
+
+def polynomial_at(rule: PairRule, block: Block, point: list[fmpq]) -> tuple[fmpq_poly, bool]:
+    """The characteristic polynomial, and whether no entry off the block's diagonal is negative."""
+    values = exact_values(rule) | dict(zip(density_symbols(rule.law), point, strict=True))
+    matrix = {
+        cell: x for cell, entry in block.in_tail_sums.items() if (x := evaluated(entry, values))
+    }
+    is_cooperative = all(entry > 0 or row == column for (row, column), entry in matrix.items())
+    return characteristic(matrix, [fmpq_poly([0, 1])] * len(block.rows)), is_cooperative
+
+
+def leading_root(mp: Any, polynomial: fmpq_poly, is_cooperative: bool, digits: int) -> Any:
+    """The root with the largest real part. A cooperative block's is real (Perron-Frobenius)."""
+    if is_cooperative and (positive := roots.positive_roots(mp, polynomial, digits)):
+        return max(positive)
+    if is_cooperative and not polynomial[0]:
+        return mp.zero
+    leading = max(roots.isolated_roots(mp, polynomial), key=lambda root: (root.real, root.imag))
+    return roots.polished(mp, polynomial, leading, digits)

@@ -1,0 +1,73 @@
+"""A derived number as it is stated: in radicals or by its polynomial, and in digits."""
+
+from typing import Any
+
+import sympy as sp
+from flint import fmpq_mpoly, fmpq_poly
+
+from mc.inputs import InputError
+from theory.model.rule import PairRule
+from theory.numeric.polynomial_roots import as_fraction
+from theory.symbolic.plane_curve import Known
+from theory.symbolic.notation import Equations, Named, equations
+from theory.symbolic.polynomial_ring import Ring, rational, vanishing_factor
+
+_HIGHEST_DEGREE = 20
+_LONGEST = 120  # digits in all the coefficients of a polynomial that is still printed
+
+
+def stated(symbol: sp.Symbol, digits: str, value: Any, polynomial: fmpq_poly | None) -> Equations:
+    """`value` is an mpmath number that rounds to `digits`, and a root of `polynomial`."""
+    lines: list[tuple[Any, Any]] = []
+    if polynomial is not None and polynomial.degree() <= 10 * _HIGHEST_DEGREE:
+        ring = Ring([symbol])
+        whole = sum(c * ring(symbol) ** k for k, c in enumerate(polynomial.coeffs()))
+        factor = vanishing_factor(whole, [as_fraction(value)])
+        if factor and _is_short(factor):
+            root = in_radicals(ring, factor, {symbol: as_fraction(value)})
+            lines.append((ring.formula(factor), 0) if root is None else (symbol, sp.expand(root)))
+    return equations([*lines, (symbol, _decimal(digits))])
+
+
+def in_radicals(ring: Ring, polynomial: fmpq_mpoly, known: Known) -> sp.Expr | None:
+    """The root that has the known value where the other symbols have theirs, up to degree 2."""
+    at = {symbol: rational(known[symbol]) for symbol in ring.symbols}
+    roots = ring.radicals(polynomial)
+    misses = [abs(sp.N((root - ring.symbols[0]).xreplace(at), 30)) for root in roots]
+    return roots[misses.index(min(misses))] if roots and all(m.is_finite for m in misses) else None
+
+
+def require_numbers(digits: Any, unset: list[str]) -> None:
+    if digits is not None and unset:
+        raise InputError(
+            f"digits belong to a number; give {' and '.join(unset)}, or leave them out"
+        )
+
+
+def at_values(rule: PairRule) -> str:
+    """How a sentence about the rule's numbers begins."""
+    if rule.values != rule.given:
+        return "At the default values, "
+    has_numbers = any(value.is_number for value in rule.given.values())
+    return "At the values given, " if has_numbers else "For this rule, "
+
+
+def _decimal(digits: str) -> sp.Expr:
+    """A number that prints with just these digits."""
+    mantissa, _, exponent = digits.partition("e")
+    return Named(digits, mantissa + rf" \times 10^{{{int(exponent or 0)}}}" * bool(exponent))
+
+
+def sampled(rule: PairRule, free: sp.Symbol | None = None) -> PairRule:
+    """The rule with a small value for each parameter that has none, to tell roots apart."""
+    names = [name for name in rule.unset if name != getattr(free, "name", None)]
+    values = {name: f"1/{23 + 6 * k}" for k, name in enumerate(names)}
+    try:
+        return rule.with_values(values) if values else rule
+    except InputError:
+        raise InputError(f"give values for {', '.join(names)}, to tell the roots apart") from None
+
+
+def _is_short(polynomial: fmpq_mpoly) -> bool:
+    digits = sum(c.p.bit_length() for c in polynomial.coeffs()) * 0.3
+    return polynomial.total_degree() <= _HIGHEST_DEGREE and digits <= _LONGEST

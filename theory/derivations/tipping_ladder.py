@@ -1,0 +1,151 @@
+"""The steps of `derive tipping-point` for a ladder, whose curve has a closed form."""
+
+from itertools import accumulate
+from operator import mul
+
+import sympy as sp
+
+from theory.derivations.document import Step
+from theory.derivations.numpy_module import Function
+from theory.derivations.parts import Parts
+from theory.model.m_model import MModel, P, Q
+from theory.symbolic.plane_curve import Curve, Known
+from theory.symbolic.growth import plain_ratio
+from theory.symbolic.notation import Equations, Named, equations, r
+from theory.symbolic.tipping_point import (
+    Balance,
+    Zealous,
+    fold_condition,
+    ladder_balance,
+    odds,
+    sigma,
+    zealous,
+)
+
+z_c = Named("z_c", "z_{c}")
+#: On the zealots' side and on the other.
+_ALPHAS = Named("α", r"\alpha"), Named("β", r"\beta")
+_SUMS = Named("G_α", r"G_{\alpha}"), Named("G_β", r"G_{\beta}")
+_MOST_BONDS = 14  # on a side, for polynomials in y
+_LONGEST = 60  # terms in one that is still printed
+_RATIOS = (
+    r"Let $σ|\sigma$ be the share of the zealots' side, zealots included. At rest no bond carries "
+    "a current, so each density is the one nearer the centre times a ratio of rates: "
+    r"$α|\alpha$ on the zealots' side, and $β|\beta$ on the other."
+)
+_CURVE = (
+    r"The free agents on the two sides add up to $σ - z|\sigma - z$ and $1 - σ|1 - \sigma$, so the "
+    r"densities next to the centre are $(σ - z)/G_α|(\sigma - z)/G_\alpha$ and $(1 - σ)/G_β|(1 - "
+    r"\sigma)/G_\beta$. No current between those two leaves one curve, on which lie all fixed "
+    "points with both sides present."
+)
+_FOLD = "The tipping point is the curve's maximum. There $dz/dy = 0$, that is:"
+
+
+def parts(zealots: Zealous, balance: Balance, known: Known) -> tuple[Parts, Curve | None]:
+    z, given, meaning = zealots.z, balance, {}
+    at_half = (ratio.xreplace({sigma: sp.S.Half}) for ratio in {*balance.own, *balance.opposed})
+    ratio = plain_ratio(at_half) if r not in known else None
+    if ratio:
+        in_r = balance.at({ratio[0]: r * ratio[1]})
+        rates = (*in_r.own, *in_r.opposed, in_r.joining / in_r.leaving)
+        if not any(sp.factor(rate).has(ratio[1]) for rate in {*rates}):
+            balance = balance.at({ratio[0]: r, ratio[1]: sp.S.One})
+            meaning = {r: ratio[0] / ratio[1]}
+            known = {**known, r: known[ratio[0]] / known[ratio[1]]}
+    ratios, sums = _definitions(balance)
+    steps = [
+        Step(_RATIOS, equations((meaning | ratios).items())),
+        Step(_CURVE, equations([*sums.items(), (z, balance.share(*_SUMS))])),
+    ]
+    if curve := curve_of(balance, z, known):
+        ring, (top, bottom) = curve.ring, balance.curve(z)[1:]
+    if curve and len(top) + len(bottom) + len(curve.fold) <= 3 * _LONGEST:
+        share = ring.shortest(top) / ring.shortest(bottom)
+        steps += [
+            Step(
+                "In the odds of the two sides it is a quotient of polynomials.",
+                equations([(odds, sigma / (1 - sigma)), (z, share)]),
+            ),
+            Step(_FOLD, equations([(ring.collected(curve.fold), 0)])),
+        ]
+    else:
+        steps.append(
+            Step(r"The tipping point is the maximum of this curve over $0 < σ < 1|0 < \sigma < 1$.")
+        )
+    ratios, sums = _definitions(given)
+    summary = "The share of zealots at which a fixed point has the share sigma on their side."
+    return (
+        steps,
+        [Function("zealot_share", summary, [sigma], given.share(*_SUMS), ratios | sums)],
+    ), curve
+
+
+def curve_of(balance: Balance, z: sp.Symbol, known: Known) -> Curve | None:
+    if max(len(balance.own), len(balance.opposed)) > _MOST_BONDS or odds not in known:
+        return None
+    ring, top, bottom = balance.curve(z)
+    return Curve(ring, bottom * ring(z) - top, fold_condition(top, bottom), known)
+
+
+def _definitions(balance: Balance) -> tuple[dict[sp.Symbol, sp.Expr], ...]:
+    """A symbol for each side's ratio, or for each bond's if they differ; and the sides' sums."""
+    ratios, sums = {}, {}
+    for alpha, total, side in zip(_ALPHAS, _SUMS, (balance.own, balance.opposed), strict=True):
+        names = [
+            alpha if len({*side}) == 1 else Named(f"{alpha}[{k}]", f"{alpha.tex}_{{{k}}}")
+            for k in range(1, len(side) + 1)
+        ]
+        ratios |= dict(zip(names, side, strict=True))
+        sums[total] = sp.Add(*accumulate(names, mul, initial=sp.S.One))
+    return ratios, sums
+
+
+def any_M() -> list[Step]:
+    """Every bond within a side has the same rates, so those of M = 3 serve any M."""
+    zealots = zealous(MModel(3))
+    found = ladder_balance(zealots.rule.symbolic_structure, zealots.state)
+    assert found
+    balance, z = found.at({P: r, Q: sp.S.One}), zealots.z
+    M, n = (Named(name, integer=True) for name in "Mn")
+    in_odds, ratios = {sigma: odds / (1 + odds)}, (balance.own[0], balance.opposed[0])
+    alpha, beta = (sp.factor(ratio.xreplace(in_odds)) for ratio in ratios)
+    share = sp.factor(balance.share(*_SUMS).xreplace(in_odds))
+
+    primes = Named("G_α′", r"G_{\alpha}'"), Named("G_β′", r"G_{\beta}'")
+    chain = zip(_SUMS, primes, (alpha, beta), strict=True)
+    slope = share.diff(odds) + sum(share.diff(G) * prime * a.diff(odds) for G, prime, a in chain)
+    condition = sp.collect(sp.expand(sp.numer(sp.factor(slope))), primes, sp.factor)
+
+    def limit(quotient: sp.Expr) -> Equations:
+        """The curve and its fold, if G_α/G_β is a power of y."""
+        curve = share.xreplace({_SUMS[0]: sp.simplify(quotient), _SUMS[1]: sp.S.One})
+        top, bottom = sp.fraction(curve)
+        fold = sp.powsimp(sp.expand(top.diff(odds) * bottom - top * bottom.diff(odds)))
+        powers = sorted(fold.atoms(sp.Pow), key=str)
+        return equations([(z, curve), (sp.collect(fold, powers, exact=True), 0)])
+
+    sums = (sp.Sum(ratio**n, (n, 0, M - 1)) for ratio in _ALPHAS)
+    own, opposed = ((1 - ratio**M) / (1 - ratio) for ratio in (alpha, beta))
+    return [
+        Step(
+            f"A share $z$ of the agents are zealots at $M$. {_RATIOS}",
+            equations([(r, P / Q), *zip(_ALPHAS, ratios, strict=True)]),
+        ),
+        Step(_CURVE, equations([*zip(_SUMS, sums, strict=True), (z, balance.share(*_SUMS))])),
+        Step(
+            "It is positive while the zealots' side is the smaller, and 0 at both ends of that "
+            "range. The tipping point is its maximum. In the odds $y$ of the two sides, and with a "
+            "prime for the derivative of a sum by its ratio, $dz/dy = 0$ reads:",
+            equations([(odds, sigma / (1 - sigma)), (condition, 0)]),
+        ),
+        Step(
+            "At $r = 1$ the quotient of the two sums is a power of $y$. The curve, and the "
+            "equation for its maximum, are then:",
+            limit((own / opposed).subs(r, 1)),
+        ),
+        Step(
+            "For large $r$ the highest power outweighs the rest of each sum, and the two tend to:",
+            limit((alpha / beta) ** (M - 1)),
+        ),
+    ]

@@ -1,0 +1,144 @@
+"""The steps of `derive tipping-point`."""
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+from mc.inputs import InputError, brief
+from theory.derivations import tipping_ladder
+from theory.derivations.document import Derivation, Step
+from theory.derivations.exact_number import at_values, in_radicals, require_numbers, sampled, stated
+from theory.derivations.numpy_module import Function
+from theory.derivations.parts import Parts, document
+from theory.model.rule import PairRule
+from theory.numeric.digits import checked_digits
+from theory.numeric.polynomial_roots import as_fraction
+from theory.numeric.rest_equations import rational
+from theory.numeric.tipping_point import Fold, fold
+from theory.precision import decimal
+from theory.symbolic.plane_curve import Curve, eliminated
+from theory.symbolic.notation import Named, equations, latex
+from theory.symbolic.polynomial_ring import Ring, primitive
+from theory.symbolic.rates import rate_equations, side_totals
+from theory.symbolic.tipping_point import Zealous, ladder_balance, zealous
+
+TITLE = "The tipping point"
+_LONGEST = 60  # terms in a polynomial that is still printed
+_SHORT = 12  # terms in one whose root is given in radicals
+
+
+def derivation(rule: PairRule | None, digits: Any = None) -> Derivation:
+    if rule is None:
+        require_numbers(digits, ["M", "r"])
+        subject = "M-model, any M, with zealots at M"
+        return Derivation(TITLE, subject, tipping_ladder.any_M(), [], {})
+    zealots = zealous(rule)
+    rule, z = zealots.rule, zealots.z
+    unset = [name for name in rule.unset if name != z.name]
+    require_numbers(digits, unset)
+    digits, sample = checked_digits(15 if digits is None else digits), sampled(rule, z)
+    try:
+        found = fold(replace(zealots, rule=sample), max(digits, 15))
+    except InputError as error:
+        if not unset:
+            raise
+        raise InputError(f"give values for {', '.join(unset)}; at small ones, {error}") from None
+
+    # The fold that was found in numbers tells which factor of each polynomial is the one meant.
+    known = {s: rational(value) for s, value in sample.values.items() if value.is_number}
+    known |= {z: as_fraction(found.z)} | found.place
+    if balance := ladder_balance(rule.symbolic_structure, zealots.state):
+        (steps, functions), curve = tipping_ladder.parts(zealots, balance, known)
+    else:
+        curve = eliminated(rule, rule.given, z, known)
+        steps, functions = _general_parts(rule, curve)
+    steps = [_opening(zealots), *steps, *_condition_steps(curve, z)]
+    results: dict[str, Any] = {"zealots": str(rule.states[zealots.state])}
+    if not unset:
+        if balance := ladder_balance(rule.structure, zealots.state):
+            curve = tipping_ladder.curve_of(balance, z, known)
+        elif rule.values != rule.given:
+            curve = eliminated(rule, rule.values, z, known)
+        results["tipping_point"] = decimal(found.z, digits)
+        steps.append(_number_step(zealots, curve, found, results["tipping_point"]))
+    steps += [Step(f"The search for the fold is in doubt: {text}.") for text in found.caveats]
+    whole = document(TITLE, rule, (steps, functions))
+    parameters = {s: default for s, default in whole.parameters.items() if s != z}
+    return replace(whole, results=results, parameters=parameters, structure=None)
+
+
+def _opening(zealots: Zealous) -> Step:
+    chosen = (
+        "No zealots were given, so they are put at the consensus state named above; its mirror "
+        "image would give the same. "
+    )
+    return Step(
+        chosen
+        * zealots.was_chosen
+        + f"With a small share ${zealots.z}|{latex(zealots.z)}$ of zealots, an opposed majority is "
+        "stable. As the share grows, that fixed point meets a saddle, and both vanish in a fold."
+    )
+
+
+def _general_parts(rule: PairRule, curve: Curve | None) -> Parts:
+    if not curve or len(curve.equation) > _LONGEST:
+        remark = (
+            "The curve of this rule's fixed points has no short closed form. It is followed "
+            "numerically, from the equations that the topic rates lists"
+        )
+        return [
+            Step(remark + (", once each parameter has a value." if rule.unset[1:] else "."))
+        ], []
+    ring, (coordinate, z, *_) = curve.ring, curve.ring.symbols
+    totals = ((sigma, held.xreplace(rule.given)) for sigma, held in side_totals(rule.law).items())
+    rates = equations([*totals, *(each.args for each in rate_equations(rule))])
+    F, slope = Named("F"), Named(f"∂F/∂{coordinate}", rf"\partial F / \partial {latex(coordinate)}")
+    steps = [
+        Step(
+            "At a fixed point the rates are 0, and the densities add up to the free share.", rates
+        ),
+        Step(
+            "Resultants eliminate all densities but one. Of the factors that are left, the one "
+            "through the fold gives the curve $F = 0$.",
+            equations([(F, _in_powers(ring.formula(curve.equation), z))]),
+        ),
+        Step(
+            "The curve turns back where two of its points merge, so this is 0 as well:",
+            equations([(slope, _in_powers(ring.formula(curve.fold), z))]),
+        ),
+    ]
+    summary = "0 on the curve of fixed points."
+    return steps, [Function("curve", summary, [coordinate, z], ring.formula(curve.equation))]
+
+
+def _in_powers(polynomial: sp.Expr, z: sp.Symbol) -> sp.Expr:
+    ring = Ring([z], [polynomial])
+    return ring.collected(ring(polynomial))
+
+
+def _condition_steps(curve: Curve | None, z: sp.Symbol) -> list[Step]:
+    """What z_c obeys, if that depends on parameters."""
+    if not curve or not curve.condition or len(curve.condition) > _LONGEST:
+        return []
+    formula = curve.ring.formula(primitive(curve.condition)).xreplace({z: tipping_ladder.z_c})
+    if len((ring := Ring([tipping_ladder.z_c], [formula])).symbols) == 1:
+        return []
+    remark = "Both equations have a common root where their resultant is 0. The factor that counts:"
+    known = {**curve.known, tipping_ladder.z_c: curve.known[z]}
+    root = in_radicals(ring, ring(formula), known) if len(curve.condition) <= _SHORT else None
+    lines = [(ring.collected(ring(formula)), 0), (tipping_ladder.z_c, root)]
+    return [Step(remark, equations(lines[: 1 + (root is not None)]))]
+
+
+def _number_step(zealots: Zealous, curve: Curve | None, found: Fold, digits: str) -> Step:
+    polynomial, remark = None, f"{at_values(zealots.rule)}the fold lies at this share"
+    if curve and curve.condition:
+        ring = Ring([zealots.z])
+        polynomial = ring.univariate(ring(curve.ring.formula(curve.condition)))
+        remark += ", a root of the two equations' resultant"
+    if isinstance(amount := zealots.amount, Fraction):
+        side = "below" if rational(sp.S(amount)) < as_fraction(found.z) else "not below"
+        remark += f". The share that was given, {brief(amount)}, is {side} it"
+    return Step(f"{remark}.", stated(tipping_ladder.z_c, digits, found.z, polynomial))

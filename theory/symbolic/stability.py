@@ -1,0 +1,157 @@
+"""Antisymmetric changes of a rule's symmetric fixed point, and their characteristic polynomial.
+
+A mirror symmetry splits the Jacobian at such a point into a symmetric and an antisymmetric block.
+Only the second can tip the population toward one side.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import pairwise
+
+import sympy as sp
+
+from mc.inputs import InputError
+from theory.model.rule import PairRule
+from theory.model.structure import Order, Structure
+from theory.symbolic import rates
+from theory.symbolic.ladder import Ladder, MissingProperty, as_structure, find_ladder
+from theory.symbolic.notation import SIGMA, Named, by_state, density_symbols
+from theory.symbolic.polynomial_ring import Sparse
+
+TOPIC = "the growth rate of the mixed state"
+#: The sum of the y_k: the change in σ₊, which is m/2.
+mu = Named("μ", r"\mu")
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """How y_k changes, if the k-th of `states` gains it and that state's mirror image loses it."""
+
+    structure: Structure
+    #: One position of each mirror pair; for a rule with sides, the positive ones from the centre.
+    states: Order
+    mirror: Order
+    #: dy_k/dt in y, μ and the symmetric densities, which are named as those of `states`.
+    rows: tuple[sp.Expr, ...]
+    #: Set if the rule is a ladder with two sides, whose symmetric point has a closed form.
+    ladder: Ladder | None
+
+    @property
+    def y(self) -> tuple[sp.Symbol, ...]:
+        return _changes(self.structure, self.states)
+
+    @property
+    def unpaired(self) -> Order:
+        """`states`, and those that are their own image: their densities fix a symmetric point."""
+        return (*self.states, *(k for k, image in enumerate(self.mirror) if k == image))
+
+    @cached_property
+    def in_tail_sums(self) -> Sparse:
+        """The block for Y_k = y_k + y_(k+1) + …, which has the same eigenvalues.
+
+        As Y_1 = μ, a ladder's is tridiagonal but for its first column.
+        """
+        place = {y: k for k, y in enumerate(self.y)}
+        matrix, row = {}, defaultdict[int, sp.Expr](lambda: sp.S.Zero)
+        for k in reversed(range(len(self.rows))):
+            for symbol, coefficient in linear_terms(self.rows[k], {*place, mu}).items():
+                column = place.get(symbol, 0)
+                row[column] += coefficient
+                if symbol != mu and column + 1 < len(place):
+                    row[column + 1] -= coefficient
+            for column in [column for column, entry in row.items() if entry == 0]:
+                del row[column]
+            matrix |= {(k, column): entry for column, entry in row.items()}
+        return matrix
+
+
+def block_of(rule: PairRule) -> Block:
+    """The block, or `MissingProperty`. It keeps as symbols the parameters that it can.
+
+    That of a ladder's law serves every value, so a scan over r derives it once.
+    """
+    rule.require_shares()
+    if _mirrored(general := as_structure(rule.law)):
+        return _block(general)
+    return _block(rule.symbolic_structure if rule.symbolic_structure.mirror else rule.structure)
+
+
+@lru_cache(maxsize=16)
+def _block(structure: Structure) -> Block:
+    law, x = structure.law, density_symbols(structure.law)
+    ladder = _mirrored(structure)
+    if ladder:
+        negative, states = (side.positions for side in ladder.sides)
+        image = dict(zip((*negative, *states), (*states, *negative), strict=True))
+        mirror, drift = tuple(image[k] for k in range(len(x))), _ladder_drift(ladder)
+    elif structure.mirror:
+        mirror, (negative, states) = structure.mirror, structure.sides or ((), ())
+        totals = {}
+        if not states or {mirror[k] for k in states} != {*negative}:
+            states = tuple(k for k, image in enumerate(mirror) if k < image)
+            totals = rates.side_totals(law)
+        drift = [rates.drift(law)[k].xreplace(totals).xreplace(structure.values) for k in states]
+    else:
+        what = "it and its zealots as they are" if law.zealots else "it as it is"
+        raise MissingProperty(
+            TOPIC, f"it has no mirror symmetry, a swap of states that leaves {what}"
+        )
+    change = {SIGMA[0]: -mu, SIGMA[1]: mu}
+    at: dict[sp.Symbol, sp.Expr] = dict.fromkeys(SIGMA, sp.S.Half)
+    for k, y in zip(states, _changes(structure, states), strict=True):
+        change |= {x[k]: y, x[mirror[k]]: -y}
+        at[x[mirror[k]]] = x[k]
+    rows = (sp.S(differential(sp.S(rate), change).xreplace(at)) for rate in drift)
+    return Block(structure, states, mirror, tuple(rows), ladder)
+
+
+def _mirrored(structure: Structure) -> Ladder | None:
+    ladder = find_ladder(structure)
+    return ladder if ladder and ladder.is_mirrored else None
+
+
+def ladder_currents(ladder: Ladder) -> list[sp.Expr]:
+    """The net current into each positive state from the one before it, in σ±."""
+    (minus, plus), x = ladder.sides, density_symbols(ladder.law)
+    bonds = zip(pairwise(plus.positions), plus.outward, plus.inward, strict=True)
+    return [
+        minus.crossing * x[minus.positions[0]] - plus.crossing * x[plus.positions[0]],
+        *(outward * x[a] - inward * x[b] for (a, b), outward, inward in bonds),
+    ]
+
+
+def no_exchange() -> InputError:
+    return InputError(
+        "on some bond no agent ever steps inward, as with q = 0, so there is no single mixed state "
+        "and no growth rate; use q > 0"
+    )
+
+
+def _ladder_drift(ladder: Ladder) -> list[sp.Expr]:
+    return [inflow - outflow for inflow, outflow in pairwise([*ladder_currents(ladder), 0])]
+
+
+def _changes(structure: Structure, states: Order) -> tuple[sp.Symbol, ...]:
+    return by_state((structure.law.states[k] for k in states), "y[@]", "y_@")
+
+
+def differential(formula: sp.Expr, change: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """The first-order change of a polynomial, multiplied out. `diff` is too slow for M = 300."""
+    terms = []
+    for term in sp.Add.make_args(sp.expand_mul(formula)):
+        factors = sp.Mul.make_args(term)
+        for k, (base, power) in enumerate(factor.as_base_exp() for factor in factors):
+            if base in change:
+                others = (*factors[:k], *factors[k + 1 :], power, base ** (power - 1))
+                terms.append(sp.Mul(*others, change[base]))
+    return sp.Add(*terms)
+
+
+def linear_terms(row: sp.Expr, symbols: set[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+    """The coefficient of each symbol in a sum that is multiplied out."""
+    parts = defaultdict(list)
+    for term in sp.Add.make_args(row):
+        for symbol in term.free_symbols & symbols:
+            parts[symbol].append(term / symbol)
+    return {symbol: sp.Add(*terms) for symbol, terms in parts.items()}
