@@ -83,6 +83,10 @@ class _Long:
     def _latex(self, printer: Any) -> str:
         return rf"\frac{{{fmpz(self.p)}}}{{{fmpz(self.q)}}}"
 
+    def _eval_power(self, exponent: sp.Expr) -> sp.Expr | None:
+        """Under a root, sympy would try to factor it."""
+        return sp.Rational(self.p, self.q) ** exponent if exponent.is_Integer else None
+
 
 class LongRational(_Long, sp.Rational):
     pass

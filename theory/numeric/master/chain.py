@@ -31,19 +31,13 @@ class Chain:
     initial: np.ndarray
     #: A bound on its relative error.
     initial_error: float
+    #: Numbers the sets that lead to each other and nowhere else; −1 for what is left for good.
+    closed_class: np.ndarray
+    classes_out_of_reach: int
 
     @cached_property
     def resting(self) -> np.ndarray:
         return np.diff(self.jumps.indptr) == 0
-
-    @cached_property
-    def closed_class(self) -> np.ndarray:
-        """Numbers the sets that lead to each other and nowhere else; −1 if left for good."""
-        count, group = connected_components(self.jumps, connection="strong")
-        sources = group.repeat(np.diff(self.jumps.indptr))
-        is_closed = np.ones(count, bool)
-        is_closed[sources[sources != group[self.jumps.indices]]] = False
-        return np.where(is_closed, is_closed.cumsum() - 1, -1)[group]
 
 
 def build_chain(space: Configurations, pattern: bool = False) -> Chain:
@@ -51,7 +45,8 @@ def build_chain(space: Configurations, pattern: bool = False) -> Chain:
     jumps, (first, weights) = _step_matrix(space, pattern), space.initial()
     initial = np.zeros(space.count)
     initial[first] = weights / weights.sum()
-    reached = _reached(jumps, first)
+    reached, everywhere = _reached(jumps, first), _closed_classes(jumps)
+    found, classes = np.unique(np.append(everywhere[reached], -1), return_inverse=True)
     if len(reached) < space.count:
         jumps = jumps[reached]
         jumps = jumps[:, reached]
@@ -60,7 +55,9 @@ def build_chain(space: Configurations, pattern: bool = False) -> Chain:
     jumps.data *= wait.repeat(np.diff(jumps.indptr))
     # Weights that are floats come from logarithms of factorials.
     error = 2e-15 * math.lgamma(space.start.free + 1) * (weights.dtype == float)
-    return Chain(reached, space.counts[:, reached], jumps, wait, initial[reached], error)
+    missed = int(everywhere.max()) + 2 - len(found)
+    counts = space.counts[:, reached]
+    return Chain(reached, counts, jumps, wait, initial[reached], error, classes[:-1] - 1, missed)
 
 
 def exact_jumps(space: Configurations) -> dict[int, dict[int, sp.Expr]]:
@@ -89,6 +86,13 @@ def _step_matrix(space: Configurations, pattern: bool) -> sparse.csr_array:
     steps = sparse.csr_array((chances, columns, offsets), shape=(space.count,) * 2)
     steps.sum_duplicates()
     return steps
+
+
+def _closed_classes(jumps: sparse.csr_array) -> np.ndarray:
+    count, group = connected_components(jumps, connection="strong")
+    sources, is_closed = group.repeat(np.diff(jumps.indptr)), np.ones(count, bool)
+    is_closed[sources[sources != group[jumps.indices]]] = False
+    return np.where(is_closed, is_closed.cumsum() - 1, -1)[group]
 
 
 def _reached(jumps: sparse.csr_array, first: np.ndarray) -> np.ndarray:

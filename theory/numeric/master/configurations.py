@@ -22,6 +22,8 @@ class Configurations(ABC):
     """Nothing large is built before it is asked for, so `count` can be checked against `most`."""
 
     count: int
+    #: The ways to place the zealots. Each is a chain of its own.
+    placements = 1
     #: The largest count that is solved in floating point.
     most: int
     #: Each with its probability in one step, for each pair of agents that can make it.

@@ -21,10 +21,10 @@ class OnNetwork(Configurations):
     def __init__(self, rule: PairRule, start: Start, network: Network) -> None:
         super().__init__(rule, start)
         self.network = network
-        placements = math.perm(start.N, sum(start.zealots)) // math.prod(
+        self.placements = math.perm(start.N, sum(start.zealots)) // math.prod(
             map(math.factorial, start.zealots)
         )
-        self.count = placements * start.size**start.free
+        self.count = self.placements * start.size**start.free
         self.most = min(limits.CONFIGURATIONS, limits.NETWORK_JUMPS // len(network.first))
         self._meetings = [move for move in rule.structure.moves if move[:2] != move[2:4]]
 

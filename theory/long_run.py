@@ -1,0 +1,128 @@
+"""The long-run distribution of a rule that never rests, in three ways that check each other."""
+
+import warnings
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from mc.inputs import InputError
+from mc.long_run import sample
+from mc.parallel import Progress
+from mc.plan import Seed
+from mc.start import StartLike
+from theory import limits
+from theory.model.network import Network
+from theory.model.rule import PairRule
+from theory.numeric.linear_noise import linear_noise, stable_points
+from theory.numeric.master.linear import Announce
+from theory.numeric.master.problem import configurations
+from theory.numeric.master.stationary import solve_stationary
+from theory.numeric.stationary_result import Part, Stationary, described
+
+__all__ = ["METHODS", "Part", "Stationary", "find_stationary", "stationary"]
+
+METHODS = ("auto", "exact", "theory", "mc")
+_QUICK = 50_000  # configurations whose master equation takes seconds
+
+
+def stationary(
+    rule: PairRule,
+    N: Any = None,
+    *,
+    start: StartLike = "uniform",
+    by: str = "auto",
+    network: Network | None = None,
+    runs: int | None = None,
+    time: float | None = None,
+    rng: Seed = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    announce: Announce = None,
+) -> Stationary:
+    """The mean, covariance and distribution of the free agents' densities in the long run.
+
+    `by` is "exact", the master equation; "theory", the stable point with its linear-noise
+    covariance, an approximation for large N; or "mc", Monte Carlo, to which `runs`, `time`, `rng`,
+    `workers`, `executor` and `progress` go. "auto" is "exact" up to 50,000 configurations, and then
+    "theory", or "mc" on a network; the result's `method` says which. `announce` is called with a
+    line of text before work that may be long.
+
+    If there are several stable states or closed classes, it warns, and lists them in `parts`.
+
+    >>> from theory import load_rule
+    >>> found = stationary(load_rule("voter").with_zealots({"A": 1, "B": 3}), N=20)
+    >>> found.method, found.mean.round(9).tolist()
+    ('exact', [0.2, 0.6])
+    """
+    result = find_stationary(**locals())
+    for caveat in result.caveats:
+        warnings.warn(caveat, stacklevel=2)
+    return result
+
+
+def find_stationary(
+    rule: PairRule,
+    N: Any = None,
+    *,
+    start: StartLike = "uniform",
+    by: str = "auto",
+    network: Network | None = None,
+    announce: Announce = None,
+    **sampling: Any,
+) -> Stationary:
+    """`stationary` without its warnings, which stay in the result's `caveats`."""
+    if by not in METHODS:
+        raise InputError(f"unknown method {by!r:.40}; use one of {', '.join(METHODS)}")
+    rule.require_numbers()
+    space = configurations(rule, N, start, network)
+    asks_for_runs = sampling.get("runs") is not None or sampling.get("time") is not None
+    if by == "auto" and not asks_for_runs and space.count <= min(_QUICK, space.most):
+        by = "exact"
+    elif by == "auto":
+        by = "mc" if network or asks_for_runs else "theory"
+    if by != "mc" and asks_for_runs:
+        raise InputError(
+            "the runs and the time are for Monte Carlo; leave them out, or use --by mc"
+        )
+    if by == "theory":
+        if network:
+            raise InputError(
+                "the linear-noise approximation is for a well-mixed population; on a network use "
+                "--by mc, or --by exact if it is small"
+            )
+        return linear_noise(space.rule, space.start)
+    is_searched = not network and len(rule.states) <= limits.COVARIANCE_STATES
+    if by == "exact":
+        is_searched &= space.count <= space.most
+        return solve_stationary(space, stable_points(space.rule) if is_searched else [], announce)
+    if announce and sampling.get("time") is None:
+        announce("simulating until the runs are long against their correlation time")
+    found = sample(rule, N, start=start, network=network, **sampling)
+    return _from_sample(found, stable_points(space.rule) if is_searched else [])
+
+
+def _from_sample(found: Any, stable: list[np.ndarray]) -> Stationary:
+    caveats = found.caveats
+    if len(stable) > 1:
+        places = ", ".join(described(found.states, x) for x in stable[:4])
+        caveats += (
+            f"the rate equations have {len(stable)} stable states, at {places}; runs weigh them "
+            "rightly only if they cross between them often",
+        )
+    return Stationary(
+        found.states,
+        found.N,
+        "mc",
+        found.mean,
+        found.variance,
+        np.cov(found.x.reshape(-1, len(found.states)).T, bias=True),
+        *found.histogram(),
+        approximate=found.method == "leap",
+        caveats=caveats,
+        mean_se=found.mean_se,
+        variance_se=found.variance_se,
+        seed=found.seed,
+        sample=found,
+    )
