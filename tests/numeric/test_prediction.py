@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -73,7 +74,7 @@ def test_the_limit_of_large_r():
 def test_the_methods_meet(monkeypatch):
     model = MModel(4, r=100)
     by_closure = consensus_time(model, 10**4)
-    monkeypatch.setattr("theory.numeric.prediction.polarized._SLOW", 1e9)
+    monkeypatch.setattr("theory.numeric.prediction.thresholds.SLOW_GROWTH", 1e9)
     by_flight = consensus_time(model, 10**4)
     assert (by_closure.method, by_flight.method) == ("constant current", "saddle")
     assert by_closure.mean == pytest.approx(by_flight.mean, rel=2e-3)
@@ -101,7 +102,7 @@ def test_fastest():
         (MModel(3, p=1e-5, q=0.5, rejection=0.2), 1000, "out of range"),
         (MModel(120, r=1000), 1000, "beyond the range"),
         (MModel(5), 1000, "no value for p, q"),
-        (load_rule("voter"), 1000, "saddle"),
+        (load_rule("distant-repulsion").with_values(p=1e-4, rho=1e-5), 1000, "partner's own state"),
     ],
 )
 def test_refusals(rule, N, reason):
@@ -114,4 +115,66 @@ def test_refusals(rule, N, reason):
 )
 def test_a_doubtful_case_says_so(model, start):
     with pytest.warns(UserWarning, match="out of its range"):
-        consensus_time(model, 1000, start=start)
+        assert consensus_time(model, 1000, start=start).caveats
+
+
+def test_a_long_ladder_keeps_its_spread_in_a_huge_population():
+    large, huge = (consensus_time(MModel(40, r=0.5), N).sd for N in (10**16, 10**23))
+    assert huge == pytest.approx(large, rel=0.05)
+
+
+def renamed(model, order):
+    """The same rule with names for its states, listed in another order."""
+    names = [f"{'con' if state < 0 else 'pro'} {abs(state)}" for state in model.states]
+    transitions = [
+        ((names[a], names[b]), (names[c], names[d]), chance.xreplace(model.values), True)
+        for a, b, c, d, chance in model.law.meetings
+    ]
+    return PairRule([names[k] for k in order], transitions)
+
+
+@pytest.mark.parametrize(
+    ("r", "method", "corrections"),
+    [
+        ("1e-4", "random walk", ("head start",)),
+        ("0.01", "saddle", ()),
+        ("30", "saddle", ("finite size",)),
+        ("1000", "constant current", ("finite size",)),
+    ],
+)
+def test_the_m_model_is_known_by_its_structure(r, method, corrections):
+    model, start = MModel(3, r=r), [160, 160, 170, 170, 170, 170]
+    in_file = load_rule(Path(__file__).parents[1] / "data/rules/m-model-3.toml")
+    order = [4, 0, 5, 2, 1, 3]
+    built_in = consensus_time(model, start=start)
+    assert (built_in.method, built_in.corrections) == (method, corrections)
+    for found, winner in (
+        (consensus_time(in_file.with_values(p=model.p, q=model.q), start=start), "3"),
+        (consensus_time(renamed(model, order), start=[start[k] for k in order]), "pro 3"),
+    ):
+        assert (found.method, found.corrections) == (method, corrections)
+        assert (found.mean, found.sd, found.growth_rate, found.wins[winner]) == pytest.approx(
+            (built_in.mean, built_in.sd, built_in.growth_rate, built_in.wins["3"]), rel=1e-5
+        )
+
+
+@pytest.mark.parametrize(
+    ("outward", "inward", "method"),
+    [
+        ((0.002, 0.006), (0.9, 0.5, 0.7), "random walk"),
+        ((0.5, 0.25), (0.5, 0.3, 0.8), "saddle"),
+        ((0.9, 0.6), (0.3, 0.2, 0.4), "saddle"),
+    ],
+)
+def test_other_rates_on_each_rung(outward, inward, method):
+    def meet(own, partner):
+        sign, rung = np.sign(own).item(), abs(own) - 1
+        if own * partner < 0:
+            return {(own - sign or -sign, partner): inward[rung]}
+        return {(own + sign, partner): outward[rung]} if rung < 2 else None
+
+    rule = PairRule.from_function([-3, -2, -1, 1, 2, 3], meet)
+    predicted, found = consensus_time(rule, 300), mc.consensus_times(rule, 300, runs=600, rng=1)
+    assert predicted.method == method
+    assert abs(predicted.mean - found.mean) < 0.02 * found.mean + 3 * found.se
+    assert predicted.sd == pytest.approx(found.sd, rel=0.2)

@@ -1,31 +1,26 @@
-"""The prediction of the consensus time: choose the method, and present the result."""
+"""The prediction of the consensus time: run the regime's method, and present the result."""
 
 import math
 import warnings
-from dataclasses import dataclass, field as dataclass_field
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
-import mpmath
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
-from mc.inputs import InputError, SolverError
-from mc.start import Start, StartLike, resolve_start
-from theory import limits
+from mc.inputs import InputError, SolverError, fraction
+from mc.start import StartLike, opinions_by_label
 from theory.model.m_model import MModel
+from theory.model.network import Network
 from theory.model.rule import PairRule
 from theory.numeric.field import Field
-from theory.numeric.growth import growth_rate
-from theory.numeric.prediction.centralized import centralized
-from theory.numeric.prediction.escape import Escape, Outcome
+from theory.numeric.prediction import finite_size, flow, random_walk, regime
+from theory.numeric.prediction.case import Case
+from theory.numeric.prediction.distribution import Distribution, Outcome
 from theory.numeric.prediction.paper import PaperEstimates, paper_estimates
-from theory.numeric.prediction.polarized import polarized
-from theory.numeric.prediction.saddle import ELSEWHERE, Saddle, find_saddle
-from theory.numeric.prediction.time_law import TimeLaw
-from theory.symbolic.stationary import mixed_ratio, mixed_state
-
-LEAST_N = 100
+from theory.numeric.prediction.refusals import require_an_end
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,110 +29,125 @@ class Prediction:
 
     mean: float
     sd: float
-    #: The probability that each state ends up holding every agent.
+    #: The probability that each state ends up holding every free agent, and of any "other" ending.
     wins: dict[str, float]
-    #: λ, the growth rate of the saddle's unstable direction.
-    growth_rate: float
+    #: λ, the growth rate of the saddle's unstable direction; None if no saddle takes part.
+    growth_rate: float | None
     paper: PaperEstimates
-    #: "saddle", "constant current", "random walk" or "at rest".
+    #: "saddle", "constant current", "random walk", "flow", "independent agents" or "at rest".
     method: str
-    _law: TimeLaw = dataclass_field(repr=False)
+    _time: Distribution = field(repr=False)
     #: Why the prediction may be less accurate here than usual.
     caveats: tuple[str, ...] = ()
+    #: What was added to the method's formula: "finite size" or "head start".
+    corrections: tuple[str, ...] = ()
 
     def cdf(self, time: ArrayLike) -> Any:
         """The probability that consensus has come by the given times."""
         times = np.asarray(time, dtype=float)
-        return self._law.cdf(times) * (times >= 0)
+        return self._time.cdf(times) * (times >= 0)
 
     def quantile(self, level: ArrayLike) -> Any:
         """The times by which consensus has come with the given probabilities."""
         levels = np.asarray(level, dtype=float)
         if not ((levels > 0) & (levels < 1)).all():
             raise InputError("a quantile's level must lie between 0 and 1, such as 0.5")
-        return np.maximum(self._law.quantile(levels), 0)
+        return np.maximum(self._time.quantile(levels), 0)
 
 
-def consensus_time(rule: PairRule, N: Any = None, *, start: StartLike = "uniform") -> Prediction:
+def consensus_time(
+    rule: PairRule, N: Any = None, *, start: StartLike = "uniform", network: Network | None = None
+) -> Prediction:
     """Predict the time to consensus, its distribution and the odds of each ending.
 
     Args:
-        rule: the M-model, or any rule that leaves a saddle with one unstable direction.
-        N: the number of agents, at least 100; not needed when `start` gives counts.
-        start: "uniform", "equal", or counts or densities in state order.
+        rule: any rule that comes to rest: by leaving a saddle, by the flow of its rate equations,
+            or by a random walk between two states.
+        N: the number of agents, at least 100; not needed with counts in `start`, or a network.
+        start: "uniform", "equal", "all:STATE", or counts or densities in state order.
+        network: from `theory.network`. All agents must then start on one side.
 
     Raises:
-        InputError: where the theory does not apply. The message says why.
+        InputError: where the theory does not apply. The message says why, and what to use.
 
     >>> round(consensus_time(MModel(M=5, r=0.6), N=1000).mean)
     34
+    >>> consensus_time(MModel(M=2, r=1).with_zealots({2: 0.1}), N=1000, start="all:-2")
+    Traceback (most recent call last):
+    theory.numeric.prediction.refusals.Metastable: ... tipping point z_c = 0.171573, ...
     """
-    prediction = predict(rule, N, start=start)
+    prediction = predict(rule, N, start=start, network=network)
     for caveat in prediction.caveats:
         warnings.warn(caveat, stacklevel=2)
     return prediction
 
 
-def predict(rule: PairRule, N: Any = None, *, start: StartLike = "uniform") -> Prediction:
+def predict(
+    rule: PairRule, N: Any = None, *, start: StartLike = "uniform", network: Network | None = None
+) -> Prediction:
     """`consensus_time` without its warnings, which are in the result's `caveats`."""
-    caveats: list[str] = []
-    field = Field(rule)
-    population = resolve_start(start, N, rule, limits.AGENTS)
-    if isinstance(rule, MModel) and not rule.reaches_consensus:
-        reason = (
-            "the sides never merge" if rule.q == 0 else "nothing drives one side to its extreme"
-        )
-        raise InputError(
-            f"with {'q' if rule.q == 0 else 'p'} = 0 {reason}, so runs "
-            f"freeze short of consensus; {ELSEWHERE}"
-        )
-    if population.N < LEAST_N:
-        raise InputError(
-            f"N = {population.N} is out of range: the prediction needs N ≥ {LEAST_N}; {ELSEWHERE}"
-        )
-    saddle = _mixed_state(rule, population) if isinstance(rule, MModel) else find_saddle(field)
-    method, (law, odds) = _predict(field, saddle, population, caveats)
-    paper = PaperEstimates()
-    if isinstance(rule, MModel):
-        bias = sum(population.densities[rule.M :]) - sum(population.densities[: rule.M])
-        paper = paper_estimates(rule, population.N, bias)
-    wins = {str(state): odds.get(k, 0.0) for k, state in enumerate(rule.states)} | {"other": 0.0}
-    return Prediction(law.mean, law.sd, wins, saddle.rate, paper, method, law, tuple(caveats))
+    rule.require_numbers()
+    if network:
+        if N is not None and fraction("N", N) != network.agents:
+            raise InputError(f"the network has {network.agents} agents; leave N out")
+        N = network.agents
+        if isinstance(start, Mapping):
+            start = opinions_by_label(start, network.labels, rule.states)
+    rule, population = rule.populated(start, N)
+    if population.opinions is not None and not network:
+        raise InputError("a start that names each node's opinion needs a network; give counts")
+    case = Case(Field(rule), population, network)
+    require_an_end(rule)
+    method, corrections, caveats = regime.choose(case)
+    time, odds = _outcome(case, method, regime.FINITE_SIZE in corrections)
+    wins = dict.fromkeys([*map(str, rule.states), "other"], 0.0)
+    for k, chance in odds.items():
+        wins[
+            str(rule.states[k]) if k is not None and rule.states[k] in rule.goals else "other"
+        ] += chance
+    paper, rate = PaperEstimates(), None
+    if not network:
+        densities, half = population.densities, len(rule.states) // 2
+        paper = paper_estimates(rule, population.N, sum(densities[half:]) - sum(densities[:half]))
+        # Two equal states drift without bias: the limit of a saddle that does not grow.
+        is_neutral = case.field.size == 2 and len(case.field.lasting) == 2 and rule.structure.mirror
+        rate = case.saddle.growth_rate if case.saddle else 0.0 if is_neutral else None
+    return Prediction(time.mean, time.sd, wins, rate, paper, method, time, caveats, corrections)
+
+
+def _outcome(case: Case, method: str, has_finite_size: bool) -> Outcome:
+    if method == regime.AT_REST:
+        winner = int(case.x0.argmax()) if np.count_nonzero(case.x0) == 1 else None
+        return Outcome(Distribution.certain(0), {winner: 1.0})
+    if method == regime.INDEPENDENT_AGENTS:
+        return case.agents.outcome
+    if method == regime.FLOW:
+        return flow.outcome(case.passage)
+    if method == regime.RANDOM_WALK:
+        if case.sides:
+            return random_walk.on_ladder(case.sides, case.start, case.gathered)
+        return random_walk.two_states(case.field, case.start)
+    assert case.saddle
+    rate = case.saddle.growth_rate
+    if method == regime.CONSTANT_CURRENT:
+        shaping, _, m, variance = case.shaped
+        time, odds = case.closure.outcome(m, variance)
+        if has_finite_size:
+            time = finite_size.corrected(time, case.closure, m, variance, 1)
+        return Outcome(time.scaled(1 / rate).shifted(shaping), odds)
+    time, odds = case.escape.outcome()
+    if has_finite_size:
+        if case.escape.is_contested and not case.is_slow:
+            m, variance = finite_size.matching_amplitude(case.closure, case.escape)
+        else:
+            m, variance = case.matching_m, 0
+        time = finite_size.corrected(time, case.closure, m, variance, rate)
+    return Outcome(time, odds)
 
 
 def stated_accuracy(N: int) -> tuple[float, float, float]:
     """Bounds on the relative error of the mean and of the spread, and on the error of the odds."""
     return (0.02, 0.1, 0.03) if N >= 1000 else (0.05, 0.15, 0.05)
-
-
-def _mixed_state(model: MModel, start: Start) -> Saddle:
-    rate = growth_rate(model)
-    if 0 < rate < 1e-300:
-        raise InputError(
-            f"from a balanced start τ is near {mpmath.nstr(math.log(start.N) / (2 * rate), 2)}, "
-            "beyond the range of floating-point numbers; lower M or r"
-        )
-    x, leaning = (
-        np.array(mixed_state(model), dtype=float),
-        np.sign(np.array(model.states, dtype=float)),
-    )
-    return Saddle(x, float(rate), leaning, (0, len(x) - 1))
-
-
-def _predict(field: Field, saddle: Saddle, start: Start, caveats: list[str]) -> tuple[str, Outcome]:
-    rule, N = field.rule, float(start.N)
-    if start.counts and start.N in start.counts:
-        state = start.counts.index(start.N)
-        if state in field.lasting:
-            return "at rest", (TimeLaw.certain(0), {state: 1.0})
-    if isinstance(rule, MModel):
-        ratio = 0 if rule.M == 1 else float(mixed_ratio(rule))
-        if ratio > 1:
-            return polarized(rule, field, saddle, start, caveats)
-        # The walk's error grows as r√N and the saddle's as r falls; this is where they cross.
-        if ratio < 0.25 * N ** (-2 / 3) and (outcome := centralized(rule, field, saddle, start)):
-            return "random walk", outcome
-    return "saddle", Escape.of(field, saddle, start).outcome()
 
 
 @dataclass(frozen=True)
@@ -159,14 +169,12 @@ def fastest_consensus(
     room = float(MModel(M, p=1, q=0, rejection=rejection).rejection)  # q + rejection ≤ 1 bounds r
     low, high = math.log(max(0.02, room / max(1 - room, 1e-9) * 1.001)), math.log(20)
 
-    def predicted(log_r: float) -> Prediction:
-        return consensus_time(
-            MModel(M, r=f"{math.exp(log_r):.6g}", rejection=rejection), N, start=start
-        )
+    def model(log_r: float) -> MModel:
+        return MModel(M, r=f"{math.exp(log_r):.6g}", rejection=rejection)
 
     if low < high:
         found = minimize_scalar(
-            lambda log_r: math.log1p(predicted(log_r).mean),
+            lambda log_r: math.log1p(predict(model(log_r), N, start=start).mean),
             bounds=(low, high),
             method="bounded",
             options={"xatol": 2e-3},
@@ -174,7 +182,7 @@ def fastest_consensus(
         if not found.success:
             raise SolverError("the search for the fastest r did not converge; use `sweep`")
         if low + 0.01 < found.x < high - 0.01:
-            return Fastest(math.exp(found.x), predicted(found.x))
+            return Fastest(math.exp(found.x), consensus_time(model(found.x), N, start=start))
     raise InputError(
         "τ has no minimum inside the possible range of r up to 20 here; `sweep` shows its course"
     )

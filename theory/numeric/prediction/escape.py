@@ -1,132 +1,138 @@
-"""Consensus by escape from a saddle.
+"""The regime "saddle": consensus by escape along the unstable manifold.
 
-Every run is one reference flight, delayed by −ln(a)/λ, where the amplitude a of the unstable mode
-is Gaussian and is 1 on the reference flight. If a is negative, the other side wins.
+Every run is one reference passage, delayed:
+
+    τ = τ_ref − ln|a|/λ,    a ~ Normal(μ, σ²).
+
+The amplitude a of the unstable mode is 1 on the reference passage. If it is negative, the other
+side wins, so the reference's side wins with probability Φ(μ/σ).
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from mc.inputs import InputError
 from mc.start import Start
-from theory.model.m_model import MModel
 from theory.numeric.field import Field
-from theory.numeric.prediction.flight import Flight, fly
-from theory.numeric.prediction.saddle import ELSEWHERE, Saddle, unstable_mode
-from theory.numeric.prediction.time_law import TimeLaw
+from theory.numeric.prediction import thresholds
+from theory.numeric.prediction.descent import descend
+from theory.numeric.prediction.distribution import Distribution, Outcome
+from theory.numeric.prediction.passage import Passage, follow
+from theory.numeric.prediction.refusals import out_of_range
+from theory.numeric.prediction.saddle import Saddle, unstable_mode
 
-Outcome = tuple[TimeLaw, dict[int, float]]  # the time, and the odds of each winner by position
-_LEAST_TILT = 1e-5  # small enough to be linear, large enough for the solver to resolve
+
+class Amplitude(NamedTuple):
+    """The Gaussian amplitude of a mode that grows as e^(growth_rate·t)."""
+
+    mean: float
+    sd: float
+    growth_rate: float
+
+    def outcome(
+        self, positive: tuple[int, Distribution], negative: tuple[int, Distribution] | None
+    ) -> Outcome:
+        """Given the winner for each sign of the amplitude, and its time at |a| = 1."""
+        times, odds = [], {}
+        for mean, ending in ((self.mean, positive), (-self.mean, negative)):
+            if ending and (chance := float(ndtr(mean / max(self.sd, 1e-300)))) > 1e-9:
+                times.append(Distribution.delay(mean, self.sd, self.growth_rate) + ending[1])
+                odds[ending[0]] = chance
+        mixture, total = Distribution.mixture(times, list(odds.values())), sum(odds.values())
+        return Outcome(mixture, {winner: chance / total for winner, chance in odds.items()})
 
 
 def reference_start(
-    field: Field, start: Start, leaning: np.ndarray, most_tilt: float
+    field: Field, start: Start, sign: np.ndarray, most_tilt: float
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Where the reference flight begins, and the start's own bias if that is elsewhere.
+    """Where the reference passage begins, and the start's own bias if that is elsewhere.
 
     A start whose bias is below the noise is made symmetric and then tilted by a typical amount.
     """
     exact, mirror = start.densities, field.mirror
     x = np.array(exact, dtype=float)
-    if mirror is None or not np.array_equal(leaning[mirror], -leaning):
+    if mirror is None or not np.array_equal(sign[mirror], -sign):
         return x, None
-    bias = np.array(
-        [(own - exact[k]) / 2 for own, k in zip(exact, mirror, strict=True)], dtype=float
-    )
-    tilt = np.clip(0.5 / float(start.N) ** 0.5, _LEAST_TILT, most_tilt)
-    if abs(bias).sum() > tilt * x @ abs(leaning):
+    bias = np.array([(own - exact[k]) / 2 for own, k in zip(exact, mirror, strict=True)], float)
+    tilt = np.clip(0.5 / float(start.N) ** 0.5, thresholds.LEAST_TILT, most_tilt)
+    if abs(bias).sum() > tilt * x @ abs(sign):
         return x, None
-    return (x + x[mirror]) / 2 * (1 + tilt * leaning), bias
+    return (x + x[mirror]) / 2 * (1 + tilt * sign), bias
 
 
-@dataclass(frozen=True)
 class Escape:
-    field: Field
-    saddle: Saddle
-    start: Start
-    flight: Flight
-    #: The amplitude's mean and standard deviation, and the rate at which it grows.
-    mean: float
-    sd: float
-    rate: float
+    """The reference passage from a start, and the amplitude of the runs around it."""
 
-    @staticmethod
-    def of(field: Field, saddle: Saddle, start: Start, most_tilt: float = 0.02) -> "Escape":
-        if np.array(start.densities, dtype=float) @ abs(saddle.leaning) * start.N < 30:
-            raise InputError(
-                f"out of range: with under 30 agents who take a side, chance decides; {ELSEWHERE}"
-            )
-        x0, bias = reference_start(field, start, saddle.leaning, most_tilt)
-        flight, mean, rate = fly(field, saddle, start, x0), 1.0, saddle.rate
-        if flight is None:  # the start lies on the watershed between the two endings
-            nudge = 1e-7 * (np.eye(field.size)[saddle.winners[0]] - x0)
-            flight = _arrived(fly(field, saddle, start, x0 + nudge))
-            mean += rate * flight.gradient @ nudge
-        elif field.mirror is not None and (tilt := (x0 - x0[field.mirror]) / 2).any():
+    def __init__(self, field: Field, start: Start, saddle: Saddle, most_tilt: float) -> None:
+        self.field, self.start, self.saddle = field, start, saddle
+        x0, bias = reference_start(field, start, saddle.sign, most_tilt)
+        descent, nudge = descend(field, x0, float(start.N), saddle.growth_rate), np.zeros_like(x0)
+        if descent.is_straggler is None:  # the start lies on the stable manifold
+            nudge = 1e-7 * (field.total * np.eye(field.size)[saddle.sign.argmax()] - x0)
+        self.reference = self._from(x0 + nudge) if nudge.any() else follow(field, start, descent)
+        early_sd, self.time = self._split_noise(self.reference)
+        gradient, rate = self.reference.delay.gradient, saddle.growth_rate
+
+        # A shift δx of the start changes the time by g·δx, and so the amplitude by −λ g·δx.
+        if field.mirror is not None and not nudge.any():
             # For large M a run leaves before it has reached the saddle, at a lower rate than λ.
-            # How much the tilt hastens the flight measures the rate that it really had.
-            haste = -float(flight.gradient @ tilt)
-            if bias is not None:
-                mean, rate = -float(flight.gradient @ bias) / haste, 1 / haste
-            elif 1 / rate < haste < 3 * flight.early_sd:
-                rate = 1 / haste
-        return Escape(field, saddle, start, flight, mean, rate * flight.early_sd, rate)
+            # The amplitude is proportional to the tilt, so the time that the tilt gains is 1/rate.
+            gain = -float(gradient @ (x0 - x0[field.mirror])) / 2
+            if bias is not None or 1 / rate < gain < thresholds.TILT_WITHIN * early_sd:
+                rate = 1 / gain
+        mean = 1 + rate * gradient @ nudge if bias is None else -rate * gradient @ bias
+        self.amplitude = Amplitude(float(mean), rate * early_sd, rate)
 
     @property
     def is_contested(self) -> bool:
-        return self.mean < 8 * self.sd
+        return self.amplitude.mean < thresholds.CONTESTED_WITHIN * self.amplitude.sd
+
+    @property
+    def noise_at_saddle(self) -> float:
+        """wᵀDw/2λN: the variance that noise gives the unstable mode, in units of the densities."""
+        left, right = unstable_mode(self.field, self.saddle.x)
+        noise = self.field.noise_along(self.saddle.x[None], left[None] / (left @ right))[0]
+        return float(noise / (2 * self.saddle.growth_rate) / float(self.start.N))
 
     def outcome(self) -> Outcome:
-        flight, mirror = self.flight, self.field.mirror
-        endings = {flight.winner: (self.mean, flight.finish)}
-        if not self.is_contested:
-            return delayed(endings, self.sd, self.rate)
-        self._require_weak_noise()
-        if mirror is not None and mirror[flight.winner] != flight.winner:
-            loser, finish = int(mirror[flight.winner]), flight.finish
-        else:  # the two halves of the unstable manifold show how the endings differ
-            own, other = (self._along_manifold(way)[0] for way in (1, -1))
-            if own.winner != flight.winner or other.winner == flight.winner:
-                raise InputError(f"the saddle does not separate two consensus states; {ELSEWHERE}")
-            loser, finish = other.winner, other.finish.shifted(flight.finish.mean - own.finish.mean)
-        return delayed(endings | {loser: (-self.mean, finish)}, self.sd, self.rate)
+        other = self._other_ending() if self.is_contested else None
+        return self.amplitude.outcome((self.reference.winner, self.time), other)
 
-    def unit_along(self, measure: np.ndarray) -> float:
-        """The size, by this measure, of the step off the saddle that has the amplitude 1."""
-        along, step = self._along_manifold(1)
-        lead = along.finish.mean - self.flight.finish.mean
-        return float(abs(measure @ step) * np.exp(self.saddle.rate * lead))
+    def unit_magnetization(self) -> float:
+        """The magnetization of the step off the saddle that has the amplitude 1."""
+        _, time, step = self._along_manifold(1)
+        lead = time.mean - self.time.mean
+        return float(abs(self.saddle.sign @ step) * np.exp(self.saddle.growth_rate * lead))
 
-    def _require_weak_noise(self) -> None:
-        tips, direction = unstable_mode(self.field, self.saddle.x)
-        noise = self.field.noise_along(self.saddle.x[None], tips[None] / (tips @ direction))[0]
-        # The M-model bears more, since its long second stage dilutes any error in the first.
-        most = 0.25 if isinstance(self.field.rule, MModel) else 0.02
-        if (needed := noise / (2 * self.saddle.rate * most)) > self.start.N:
-            raise InputError(
-                f"N = {self.start.N} is out of range: below about "
-                f"{needed:.2g} agents, noise and not the "
-                f"instability (λ = {self.saddle.rate:.2g}) ends the mixed state; {ELSEWHERE}"
-            )
+    def _other_ending(self) -> tuple[int, Distribution]:
+        winner, mirror = self.reference.winner, self.field.mirror
+        if mirror is not None and mirror[winner] != winner:
+            return int(mirror[winner]), self.time
+        # The two halves of the unstable manifold show how the endings differ.
+        (own, own_time, _), (other, other_time, _) = map(self._along_manifold, (1, -1))
+        if own != winner or other == winner:
+            raise out_of_range("the saddle does not separate two consensus states")
+        return other, other_time.shifted(self.time.mean - own_time.mean)
 
-    def _along_manifold(self, way: int) -> tuple[Flight, np.ndarray]:
-        tips, direction = unstable_mode(self.field, self.saddle.x)
-        step = way * _LEAST_TILT * np.sign(tips[self.flight.winner]) * direction
-        return _arrived(fly(self.field, self.saddle, self.start, self.saddle.x + step)), step
+    def _along_manifold(self, way: int) -> tuple[int, Distribution, np.ndarray]:
+        left, right = unstable_mode(self.field, self.saddle.x)
+        step = way * thresholds.LEAST_TILT * np.sign(left[self.reference.winner]) * right
+        passage = self._from(self.saddle.x + step)
+        return passage.winner, self._split_noise(passage)[1], step
 
+    def _from(self, x0: np.ndarray) -> Passage:
+        descent = descend(self.field, x0, float(self.start.N), self.saddle.growth_rate)
+        return follow(self.field, self.start, descent)
 
-def delayed(endings: dict[int, tuple[float, TimeLaw]], sd: float, rate: float) -> Outcome:
-    """Combine the endings, each with the mean amplitude toward it and its undelayed time."""
-    odds = {winner: float(ndtr(mean / max(sd, 1e-300))) for winner, (mean, _) in endings.items()}
-    odds = {winner: chance for winner, chance in odds.items() if chance > 1e-9}
-    laws = [TimeLaw.delay(endings[k][0], sd, rate) + endings[k][1] for k in odds]
-    total = sum(odds.values())
-    return TimeLaw.mixture(laws, list(odds.values())), {k: v / total for k, v in odds.items()}
-
-
-def _arrived(flight: Flight | None) -> Flight:
-    if flight is None:
-        raise InputError(f"from this start the rate equations do not reach consensus; {ELSEWHERE}")
-    return flight
+    def _split_noise(self, passage: Passage) -> tuple[float, Distribution]:
+        """The spread of the delay while the losers might still win, and the time without it."""
+        sign, delay = self.saddle.sign, passage.delay
+        losers, decided = sign == -sign[passage.winner], sign != 0
+        least = thresholds.DECIDED_SHARE * (self.saddle.x @ losers) / (self.saddle.x @ decided)
+        # A step that is rounded off, so that the result does not jump with the quadrature's nodes.
+        lead = delay.x @ losers / np.maximum(least * delay.x @ decided, 1e-300) - 1
+        early = (1 + np.sin(np.pi / 2 * np.clip(lead / 0.3, -1, 1))) / 2
+        added = delay.variances()
+        late = Distribution.normal(np.sqrt(added @ (1 - early)))
+        return float(np.sqrt(delay.initial_variance + added @ early)), passage.extinction + late

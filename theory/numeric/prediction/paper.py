@@ -1,17 +1,15 @@
 """The paper's two estimates of the consensus time, as numbers."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-import mpmath
 import sympy as sp
 
 from theory.model.m_model import RHO, MModel
+from theory.model.rule import PairRule
 from theory.numeric.f_mn import f_MN
-from theory.numeric.gateway import compiled
-from theory.symbolic.closure import paper_closure
+from theory.symbolic.closure import PaperClosure, paper_closure
 from theory.symbolic.laplace import time_scale
 
 
@@ -26,24 +24,19 @@ class PaperEstimates:
 
 
 @lru_cache(maxsize=32)
-def _formulas(M: int, rejects: bool) -> Callable[..., list[Any]]:
+def _formulas(M: int, rejects: bool) -> tuple[PaperClosure, sp.Expr]:
     model = MModel(M, rejection=RHO if rejects else 0)
-    closure = paper_closure(model)
-    return compiled(
-        (closure.m0, closure.N, *model.law.parameters), [closure.tau1, time_scale(model)], "mpmath"
-    )
+    return paper_closure(model), time_scale(model)
 
 
-def paper_estimates(model: MModel, N: int, bias: Any = 0) -> PaperEstimates:
-    if model.M == 1:
+def paper_estimates(model: PairRule, N: int, bias: Any = 0) -> PaperEstimates:
+    """The paper speaks only of the M-model."""
+    if not isinstance(model, MModel) or model.M == 1:
         return PaperEstimates()
-    with mpmath.workdps(30):
-        m0 = abs(mpmath.mpf(sp.Float(sp.S(bias), 30))) or 1 / mpmath.sqrt(N)
-        values = [mpmath.mpf(model.values[symbol].evalf(30)) for symbol in model.law.parameters]
-        first, scale = _formulas(model.M, model.rejection != 0)(
-            m0 if m0 < 1 else 0.5, mpmath.mpf(N), *values
-        )
-        first = 0 if m0 == 1 else max(first, 0)
-        return PaperEstimates(
-            float(first) if first < 1e308 else None, float(f_MN(model.M, N) / scale)
-        )
+    closure, scale = _formulas(model.M, model.rejection != 0)
+    m0 = abs(sp.S(bias)) or sp.Float(N, 30) ** -sp.S.Half
+    values = model.values | {closure.m0: m0, closure.N: sp.S(N)}
+    floats = {symbol: value.evalf(30) for symbol, value in values.items()}
+    first = 0 if m0 == 1 else max(closure.tau1.xreplace(floats), 0)
+    second = float(f_MN(model.M, N)) / float(scale.xreplace(floats))
+    return PaperEstimates(float(first) if first < 1e308 else None, second)

@@ -6,59 +6,45 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import eig
 
-from mc.inputs import InputError
 from theory.model.rule import PairRule
 from theory.numeric.field import Field
 from theory.numeric.fixed_points import FixedPoint, numerical_points
-
-ELSEWHERE = "use `simulate` or `exact`"
 
 
 @dataclass(frozen=True)
 class Saddle:
     x: np.ndarray
-    #: The growth rate λ of the one unstable direction.
-    rate: float
-    #: ±1 or 0 for each state: the way in which one more agent there tips the balance.
-    leaning: np.ndarray
-    #: The positions of the stable consensus states.
-    winners: tuple[int, ...]
+    #: λ, along the one unstable direction.
+    growth_rate: float
+    #: ±1 or 0 for each state: the side to which one more agent there tips the balance.
+    sign: np.ndarray
 
 
 def unstable_mode(field: Field, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """How far one more agent in each state tips the balance at x, and the unstable direction."""
+    """The left and the right eigenvector of the largest eigenvalue at x.
+
+    The left one says how far one more agent in each state tips the balance.
+    """
     values, left, right = eig(field.jacobian(x), left=True)
     w, v = left[:, values.real.argmax()].real, right[:, values.real.argmax()].real
-    return w - w @ x, v * np.sign(w @ v) / abs(v).sum()
+    return w - w @ x / field.total, v * np.sign(w @ v) / abs(v).sum()
 
 
 @lru_cache(maxsize=32)
-def _points(rule: PairRule) -> list[FixedPoint]:
-    return numerical_points(rule)
+def hyperbolic_points(rule: PairRule) -> list[FixedPoint]:
+    return [point for point in numerical_points(rule) if point.stability != "marginal"]
 
 
-def find_saddle(field: Field) -> Saddle:
-    """The saddle of a general rule, or a refusal that says what is missing."""
-    points = _points(field.rule)
-    winners = tuple(
-        p.x.index(1) for p in points if p.kind == "consensus" and p.stability == "stable"
-    )
-    saddles = [p for p in points if p.kind != "consensus" and p.stability in ("saddle", "unstable")]
-    unstable = [sum(value.real >= 0 for value in point.eigenvalues) for point in saddles]
-    if len(winners) < 2:
-        reason = "it does not have two consensus states that attract their neighbourhood"
-    elif any(point.kind != "consensus" and point.stability == "stable" for point in points):
-        reason = "it has a stable mixed state, which only a rare fluctuation can end"
-    elif unstable != [1]:
-        reason = (
-            f"it has {len(saddles)} unstable mixed states, with {sum(unstable)} unstable directions"
-        )
-    else:
-        x, rate = np.array(saddles[0].numbers), float(saddles[0].eigenvalues[0].real)
-        tips, _ = unstable_mode(field, x)
-        leaning = np.sign(tips) * (abs(tips) > 1e-7 * abs(tips).max())
-        return Saddle(x, rate, leaning, winners)
-    raise InputError(
-        "the prediction needs a rule that leaves one saddle, along one unstable direction, for "
-        f"consensus, but {reason}; {ELSEWHERE}"
-    )
+def find_saddle(rule: PairRule) -> Saddle | None:
+    """The one mixed fixed point, with one unstable direction, between stable consensus states."""
+    if len(rule.structure.lasting) < 2:
+        return None
+    points = hyperbolic_points(rule)
+    winners = [p for p in points if p.kind == "consensus" and p.stability == "stable"]
+    mixed = [p for p in points if p.kind != "consensus"]
+    if len(winners) < 2 or [sum(v.real >= 0 for v in p.eigenvalues) for p in mixed] != [1]:
+        return None
+    x = np.array(mixed[0].numbers)
+    left, _ = unstable_mode(Field(rule), x)
+    sign = np.sign(left) * (abs(left) > 1e-7 * abs(left).max())
+    return Saddle(x, float(mixed[0].eigenvalues[0].real), sign)

@@ -1,0 +1,81 @@
+"""The time until the last straggler has joined the agents that are at rest."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from theory.model.law import Law
+from theory.numeric import ode
+from theory.numeric.field import Field
+from theory.numeric.gateway import compiled
+from theory.numeric.prediction.distribution import Distribution
+from theory.numeric.prediction.refusals import out_of_range
+from theory.numeric.prediction.thresholds import LEFT_OVER
+from theory.symbolic.notation import density_symbols
+from theory.symbolic.stragglers import survival_equations
+
+
+@lru_cache(maxsize=32)
+def _survival(law: Law, stragglers: tuple[int, ...]) -> Callable[..., list[Any]]:
+    symbols, rates = survival_equations(law, stragglers)
+    return compiled((*symbols, *density_symbols(law), *law.parameters), rates)
+
+
+class BranchingProcess:
+    """Stragglers, in the states where `is_straggler`, among agents that rest at densities `x`."""
+
+    def __init__(self, field: Field, x: np.ndarray, is_straggler: np.ndarray) -> None:
+        self.field, self.states = field, np.flatnonzero(is_straggler)
+        resting = np.maximum(x, 0) * ~is_straggler
+        self.rest = resting / resting.sum() * field.total
+        self.jacobian = field.jacobian(self.rest)[np.ix_(self.states, self.states)]
+        #: The expected lifetimes of a straggler in each state and of all its offspring, added up.
+        #: Unlike the number of stragglers, their total only ever falls, so it serves as a clock.
+        self.lifetime = np.zeros(field.size)
+        if np.linalg.slogdet(-self.jacobian).sign > 0:
+            self.lifetime[self.states] = np.linalg.solve(-self.jacobian.T, [1] * len(self.states))
+        if self.lifetime[self.states].min() <= 0:
+            raise out_of_range("the last stragglers do not die out at an exponential rate")
+
+    def nonlinearity(self, x: np.ndarray) -> float:
+        """The factor by which stragglers leave faster or more slowly than if they never met."""
+        speed = max(-self.lifetime @ self.field.drift(x) / x[self.states].sum(), 1e-300)
+        return float(max(speed, 1 / speed))
+
+    def extinction(self, N: float, times: np.ndarray, x: np.ndarray) -> Distribution:
+        """When all is over, given the trajectory x(times) from a point where stragglers are few.
+
+        The branching process is linear and the trajectory not quite. So the process gives the odds
+        as a function of the total lifetime left, and the trajectory says when that much is left.
+        """
+        size, counts = len(self.states), N * np.maximum(x[0, self.states], 0)
+        survival = _survival(self.field.rule.law, tuple(self.states.tolist()))
+        lifetime, fixed = self.lifetime[self.states], self.rest.tolist() + self.field.parameters
+
+        def rate(_: float, state: np.ndarray) -> np.ndarray:
+            chances = survival(*state[:size].tolist(), *fixed)
+            return np.concatenate([chances, self.jacobian.dot(state[size:])])
+
+        process = ode.solve(
+            rate,
+            None,
+            (0, 1e4 * lifetime.max()),
+            np.append(np.ones(size), counts),
+            events=ode.falls_to(lambda state: state[size:].sum(), LEFT_OVER, terminal=True),
+            dense_output=True,
+            rtol=1e-8,
+            atol=1e-5 * LEFT_OVER,
+        )
+        alive, expected = np.split(process.sol(refined(process.t)), 2)
+        log_done = counts @ np.log(np.clip(1 - alive, 1e-300, 1))
+        clock = -np.log(np.maximum(lifetime @ expected, 1e-300))
+        clock_on_path = -np.log(np.minimum.accumulate(np.maximum(N * x @ self.lifetime, 1e-300)))
+        done = np.exp(np.interp(clock_on_path, clock, log_done))
+        return Distribution.tabulated(times, done).thinned()
+
+
+def refined(steps: np.ndarray, points: int = 4000) -> np.ndarray:
+    """A grid that is fine where a solver's steps were."""
+    return np.interp(np.linspace(0, len(steps) - 1, points), np.arange(len(steps)), steps)

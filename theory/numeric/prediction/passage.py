@@ -1,0 +1,71 @@
+"""One solution of the rate equations that comes to rest, with the noise around it.
+
+Up to the handover, noise only delays the solution; the adjoint gives that delay's variance. From
+the handover on, the few stragglers form a branching process.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from mc.start import Start
+from theory.numeric.field import Field
+from theory.numeric.prediction.adjoint import Sensitivity, sensitivity
+from theory.numeric.prediction.branching import BranchingProcess, refined
+from theory.numeric.prediction.descent import Descent
+from theory.numeric.prediction.distribution import Distribution
+from theory.numeric.prediction.refusals import stalled
+from theory.numeric.prediction.thresholds import (
+    FEWEST_STRAGGLERS,
+    LEFT_OVER,
+    LINEAR_WITHIN,
+    STRAGGLER_SHARE,
+    STRAGGLERS,
+)
+
+
+@dataclass(frozen=True)
+class Passage:
+    stragglers: BranchingProcess
+    #: The time at which the last straggler goes, were there no noise before the handover.
+    extinction: Distribution
+    #: How the start and that noise delay it.
+    delay: Sensitivity
+
+    @property
+    def winner(self) -> int:
+        return int(self.stragglers.rest.argmax())
+
+
+def follow(field: Field, start: Start, descent: Descent) -> Passage:
+    if descent.is_straggler is None:
+        raise stalled(field, start, descent)
+    N, steps = float(start.N), descent.path.ts
+    stragglers = BranchingProcess(field, descent.x[-1], descent.is_straggler)
+    few = min(STRAGGLERS, STRAGGLER_SHARE * start.free)
+
+    def too_early(x: np.ndarray) -> float:
+        """Positive while stragglers are many, or hold each other back, as they do for large r."""
+        left = N * x @ descent.is_straggler
+        if not FEWEST_STRAGGLERS < left < 2 * few:
+            return left - few
+        held = min(left - FEWEST_STRAGGLERS, stragglers.nonlinearity(x) - LINEAR_WITHIN)
+        return max(left - few, held)
+
+    handover = 0.0
+    if early := [k for k, x in enumerate(descent.x) if too_early(x) > 0]:
+        bracket = steps[early[-1] : early[-1] + 2]
+        handover = brentq(lambda time: too_early(descent.path(time)), *bracket)
+    times = refined(np.append(handover, steps[steps > handover]))
+    x = descent.path(times).T
+
+    def cleaned(time: np.ndarray) -> np.ndarray:
+        """Without the solver's noise, which a large adjoint would amplify."""
+        densities = descent.path(time)
+        return densities * (densities > 1e-3 * LEFT_OVER / N)
+
+    gradient = stragglers.lifetime / -(stragglers.lifetime @ field.drift(x[0]))
+    before = np.append(steps[steps < handover], handover)
+    delay = sensitivity(field, start, cleaned, before, gradient, 1 / field.pace)
+    return Passage(stragglers, stragglers.extinction(N, times, x), delay)

@@ -1,0 +1,71 @@
+"""The regime "random walk": one number of agents, n, describes the population.
+
+A rule with two states is such a walk exactly. The chance S_n(t) of still walking obeys
+
+    dS_n/dt = Σ_j w_j(n) (S_(n+j) − S_n),
+
+where w_j adds up the reactions that change n by j. On a ladder with a small ratio, the agents
+gather at ±1 and their signs drift as votes do. There n counts the positive agents, and
+
+    τ = t_gather + T_walk + T_second stage − √(N/bc).
+
+The last term is the correction "head start": winners move outward for good once the losers are too
+few to pull them back. Each loser changes sides at the rate b, and n losers pull at the rate cn/N.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mc.start import Start
+from theory.numeric.field import Field
+from theory.numeric.prediction.birth_death import Chain, coarsened, gaussian_weights, sites_up_to
+from theory.numeric.prediction.descent import descend
+from theory.numeric.prediction.distribution import Distribution, Outcome
+from theory.numeric.prediction.passage import follow
+from theory.numeric.prediction.sides import Relaxed, Sides
+
+
+def two_states(field: Field, start: Start) -> Outcome:
+    n, free = sites_up_to(start.free), start.free
+    counts = np.column_stack([free - n, n, *(np.full(len(n), z) for z in start.zealots)])
+    mean, sd = (free / 2, free**0.5 / 2) if start.counts is None else (start.counts[1], 0)
+    weights = gaussian_weights(n, mean, sd)
+    chain = coarsened(n, _rates(field, counts, np.array([0, 1])), weights)
+    return Outcome(chain.time(weights), _odds(chain, weights, 0, 1))
+
+
+def on_ladder(sides: Sides, start: Start, gathered: Relaxed) -> Outcome:
+    N, field, n = start.N, sides.field, sites_up_to(start.N)
+    rates = _rates(field, sides.counts(N, n), sides.sign > 0)
+    weights = gaussian_weights(n, N * (1 + gathered.m) / 2, N * gathered.variance**0.5 / 2)
+    chain = coarsened(n, rates, weights)
+
+    at_one = np.eye(field.size)[sides.positions[1, 0]]
+    winners = replace(start, counts=tuple(N * int(held) for held in at_one))
+    second = follow(field, winners, descend(field, at_one, float(N)))
+    time = chain.time(weights) + (
+        second.extinction + Distribution.normal(second.delay.variance**0.5)
+    )
+    last_loser = (N - 1) * at_one + np.eye(field.size)[sides.positions[0, 0]]
+    switching = _rates(field, last_loser[None], sides.sign > 0)[1][0]
+    head_start = np.sqrt(N / (switching * sides.inward[0, 0]))
+    return Outcome(
+        time.shifted(gathered.time - head_start), _odds(chain, weights, *sides.positions[:, -1])
+    )
+
+
+def _rates(field: Field, counts: np.ndarray, is_counted: np.ndarray) -> dict[int, np.ndarray]:
+    """The rate of each change of n, for each row of counts. An agent does not meet itself."""
+    steps, rates = np.rint(field.jumps @ is_counted) * (field.weights > 0), {}
+    for step in np.unique(steps[steps != 0]):
+        a, b = field.reactants[steps == step, :2].T
+        pairs = counts[:, a] * (counts[:, b] - (a == b))
+        rates[int(step)] = pairs @ field.weights[steps == step] / (counts[0].sum() - 1)
+    return rates
+
+
+def _odds(chain: Chain, weights: np.ndarray, bottom: int, top: int) -> dict[int | None, float]:
+    site = np.arange(len(weights))
+    ends = {bottom: site == 0, top: site == site[-1], None: (site > 0) & (site < site[-1])}
+    return {winner: chain.chance(weights, marked) for winner, marked in ends.items()}

@@ -1,0 +1,42 @@
+"""The check of the predicted time on a network, where only a start on one side has one."""
+
+from mc.ensemble import run_to_rest
+from mc.inputs import InputError
+from theory.numeric.prediction.consensus import predict, stated_accuracy
+from theory.validation.check import Check, Setting, compare_means, compare_spread
+
+_MOST_MEETINGS = 2 * 10**8
+
+
+def check_one_sided_time(setting: Setting) -> list[Check]:
+    """From all free agents at the innermost state of a side; the zealots' side, if any."""
+    rule, network, sides = setting.rule, setting.network, setting.rule.structure.sides
+    if network is None or not sides:
+        return []
+    side = sides[not any(group.state in sides[0] for group in rule.law.zealots)]
+    start = f"all:{rule.states[side[0]]}"
+    predicted = predict(rule, start=start, network=network)
+    if predicted.caveats:
+        raise InputError(predicted.caveats[0])
+    if not predicted.mean:
+        return []
+    runs = min(setting.runs(6000), int(_MOST_MEETINGS / (predicted.mean * network.agents)))
+    if runs < setting.runs(100):
+        raise InputError(f"τ = {predicted.mean:.2g} is too long to simulate on this network")
+    found = run_to_rest(
+        rule, runs=runs, start=start, network=network, patience=None, rng=setting.rng
+    )
+    of_mean, of_spread, _ = stated_accuracy(1000)  # the error depends on the graph, and not on N
+    return [
+        compare(
+            f"predicted {name} from one side",
+            value,
+            found.times,
+            accuracy=accuracy * value,
+            detail=start,
+        )
+        for name, compare, value, accuracy in (
+            ("mean of τ", compare_means, predicted.mean, of_mean),
+            ("spread of τ", compare_spread, predicted.sd, of_spread),
+        )
+    ]
