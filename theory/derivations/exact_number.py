@@ -8,9 +8,10 @@ from flint import fmpq_mpoly, fmpq_poly
 from mc.inputs import InputError
 from theory.model.rule import PairRule
 from theory.numeric.polynomial_roots import as_fraction
-from theory.symbolic.plane_curve import Known
 from theory.symbolic.notation import Equations, Named, equations
-from theory.symbolic.polynomial_ring import Ring, rational, vanishing_factor
+from theory.symbolic.plane_curve import Known
+from theory.symbolic.polynomial_ring import Ring, vanishing_factor
+from theory.symbolic.polynomials import as_sympy
 
 _HIGHEST_DEGREE = 20
 _LONGEST = 120  # digits in all the coefficients of a polynomial that is still printed
@@ -31,7 +32,7 @@ def stated(symbol: sp.Symbol, digits: str, value: Any, polynomial: fmpq_poly | N
 
 def in_radicals(ring: Ring, polynomial: fmpq_mpoly, known: Known) -> sp.Expr | None:
     """The root that has the known value where the other symbols have theirs, up to degree 2."""
-    at = {symbol: rational(known[symbol]) for symbol in ring.symbols}
+    at = {symbol: as_sympy(known[symbol]) for symbol in ring.symbols}
     roots = ring.radicals(polynomial)
     misses = [abs(sp.N((root - ring.symbols[0]).xreplace(at), 30)) for root in roots]
     return roots[misses.index(min(misses))] if roots and all(m.is_finite for m in misses) else None

@@ -28,7 +28,8 @@ from theory.symbolic.growth import (
     polynomial_of,
 )
 from theory.symbolic.notation import G, Named, density_symbols, equations, r
-from theory.symbolic.polynomial_ring import is_positive, rational
+from theory.symbolic.polynomial_ring import is_positive
+from theory.symbolic.polynomials import as_sympy
 from theory.symbolic.stability import Block, block_of, linear_terms, mu
 
 TITLE = "Stability of the mixed state"
@@ -85,7 +86,7 @@ def _mixed_state(rule: PairRule, block: Block, values: Values) -> Values:
         return mixed_states(block, values)[0]
     x, sample = density_symbols(rule.law), sampled(rule)
     densities, is_exact = symmetric_point(sample, block, 20)
-    numbers = {x[k]: rational(densities[k]) for k in block.unpaired}
+    numbers = {x[k]: as_sympy(densities[k]) for k in block.unpaired}
     for point in mixed_states(block, values):
         misses = (sp.N(point[symbol].subs(sample.values) - v) for symbol, v in numbers.items())
         if all(miss.is_finite and abs(miss) < 1e-12 for miss in misses):

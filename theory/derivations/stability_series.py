@@ -6,13 +6,13 @@ from typing import Any
 import sympy as sp
 
 from mc.inputs import InputError, whole
+from theory import limits
 from theory.derivations.document import Step
 from theory.model.arithmetic import read_number
 from theory.model.m_model import P, Q
 from theory.model.rule import PairRule
 from theory.symbolic.growth import Polynomial, ell, lam, mixed_states, polynomial_of
 from theory.symbolic.notation import equations, r
-from theory.symbolic.second_stage import HIGHEST_ORDER
 from theory.symbolic.stability import Block
 
 _USUAL_ORDER = 3
@@ -30,7 +30,7 @@ def checked_order(order: Any) -> int:
     return (
         _USUAL_ORDER
         if order is None
-        else whole("order", read_number("order", order), 1, HIGHEST_ORDER)
+        else whole("order", read_number("order", order), 1, limits.ORDER)
     )
 
 

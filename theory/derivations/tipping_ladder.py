@@ -9,9 +9,9 @@ from theory.derivations.document import Step
 from theory.derivations.numpy_module import Function
 from theory.derivations.parts import Parts
 from theory.model.m_model import MModel, P, Q
-from theory.symbolic.plane_curve import Curve, Known
 from theory.symbolic.growth import plain_ratio
 from theory.symbolic.notation import Equations, Named, equations, r
+from theory.symbolic.plane_curve import Curve, Known
 from theory.symbolic.tipping_point import (
     Balance,
     Zealous,

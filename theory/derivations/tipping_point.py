@@ -15,12 +15,12 @@ from theory.derivations.parts import Parts, document
 from theory.model.rule import PairRule
 from theory.numeric.digits import checked_digits
 from theory.numeric.polynomial_roots import as_fraction
-from theory.numeric.rest_equations import rational
 from theory.numeric.tipping_point import Fold, fold
 from theory.precision import decimal
-from theory.symbolic.plane_curve import Curve, eliminated
 from theory.symbolic.notation import Named, equations, latex
+from theory.symbolic.plane_curve import Curve, eliminated
 from theory.symbolic.polynomial_ring import Ring, primitive
+from theory.symbolic.polynomials import rational, univariate
 from theory.symbolic.rates import rate_equations, side_totals
 from theory.symbolic.tipping_point import Zealous, ladder_balance, zealous
 
@@ -135,8 +135,7 @@ def _condition_steps(curve: Curve | None, z: sp.Symbol) -> list[Step]:
 def _number_step(zealots: Zealous, curve: Curve | None, found: Fold, digits: str) -> Step:
     polynomial, remark = None, f"{at_values(zealots.rule)}the fold lies at this share"
     if curve and curve.condition:
-        ring = Ring([zealots.z])
-        polynomial = ring.univariate(ring(curve.ring.formula(curve.condition)))
+        polynomial = univariate(curve.condition)
         remark += ", a root of the two equations' resultant"
     if isinstance(amount := zealots.amount, Fraction):
         side = "below" if rational(sp.S(amount)) < as_fraction(found.z) else "not below"

@@ -11,11 +11,12 @@ from flint import fmpq, fmpq_mat
 from mc.inputs import SolverError
 from theory.model.rule import PairRule
 from theory.numeric import ode
-from theory.numeric.rest_equations import RestEquations, rational
+from theory.numeric.rest_equations import RestEquations
 from theory.numeric.root_search import EXACT_STATES, refined
 from theory.symbolic.ladder import MissingProperty, Side
 from theory.symbolic.notation import SIGMA
 from theory.symbolic.polynomial_ring import evaluated
+from theory.symbolic.polynomials import rational
 from theory.symbolic.stability import TOPIC, Block, no_exchange
 
 _LONG = 1e5  # the time for which the even start flows, in units of the fastest rate

@@ -16,9 +16,9 @@ from theory.model.rule import PairRule
 from theory.numeric.branches.diagram import Bifurcation, Branches, diagram
 from theory.numeric.digits import checked_digits, rounded
 from theory.numeric.polynomial_roots import as_fraction, as_mpf, positive_roots
-from theory.numeric.rest_equations import rational
 from theory.numeric.root_search import EXACT_STATES
 from theory.symbolic.notation import density_symbols
+from theory.symbolic.polynomials import rational, univariate
 from theory.symbolic.tipping_point import (
     Balance,
     Zealous,
@@ -73,8 +73,8 @@ def fold(zealots: Zealous, digits: int = 15) -> Fold:
 
 def _on_ladder(balance: Balance, mp: Any, digits: int) -> Fold:
     """The curve's maximum. It is flat there, so half the digits of y give all those of z."""
-    ring, *parts = balance.curve()
-    top, bottom, slope = map(ring.univariate, (*parts, fold_condition(*parts)))
+    _, *parts = balance.curve()
+    top, bottom, slope = map(univariate, (*parts, fold_condition(*parts)))
     places = map(as_fraction, positive_roots(mp, slope, digits // 2 + 20))
     z, y = max(((top(y) / bottom(y), y) for y in places), default=(fmpq(), fmpq()))
     at_the_end = top[max(top.degree(), bottom.degree())] / bottom.leading_coefficient()

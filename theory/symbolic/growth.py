@@ -11,7 +11,8 @@ from sympy.polys.ring_series import rs_mul, rs_series_inversion
 from theory.symbolic import rates
 from theory.symbolic.ladder import shape
 from theory.symbolic.notation import SIGMA, Named, density_symbols
-from theory.symbolic.polynomial_ring import Ring, characteristic, is_positive, primitive, rational
+from theory.symbolic.polynomial_ring import Ring, characteristic, is_positive, primitive
+from theory.symbolic.polynomials import as_sympy
 from theory.symbolic.stability import Block, no_exchange
 
 #: The growth rate, and the same in units of the inward rate q.
@@ -75,7 +76,7 @@ class Polynomial:
 
     @property
     def coefficients(self) -> list[fmpq_mpoly]:
-        return self.ring.coefficients(self.value)
+        return self.ring.coefficients(self.value, 0)
 
     @property
     def has_positive_root(self) -> bool:
@@ -108,7 +109,7 @@ class Polynomial:
             for power, exponents, c in part:
                 if power + shifts[k] < terms:
                     rest = (s ** int(n) for s, n in zip(self.ring.symbols, exponents, strict=True))
-                    rest_of_term = sp.Mul(rational(c), *rest).xreplace({symbol: sp.S.One})
+                    rest_of_term = sp.Mul(as_sympy(c), *rest).xreplace({symbol: sp.S.One})
                     d[k] += ring(rest_of_term) * epsilon ** (power + shifts[k])
         inverse, h = rs_series_inversion(d[1], epsilon, terms), ring.zero
         for known in range(1, terms + 1):  # h = −(d_0 + d_2 h² + …)/d_1 gains a term in each pass
@@ -135,4 +136,4 @@ def polynomial_of(block: Block, variable: sp.Symbol, values: Values, point: Valu
         cell: scales[cell[1]] / bottom * top for cell, (top, bottom) in quotients.items() if top
     }
     value = characteristic(matrix, [scale * ring(variable) for scale in scales])
-    return Polynomial(ring, primitive(value / reduce(fmpq_mpoly.gcd, ring.coefficients(value))))
+    return Polynomial(ring, primitive(value / reduce(fmpq_mpoly.gcd, ring.coefficients(value, 0))))

@@ -1,11 +1,14 @@
-"""Sympy formulas as FLINT polynomials, whose determinants, resultants and factors are fast."""
+"""Polynomials in one main variable: a characteristic one, its factors and how it is written."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
-from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly
+from flint import fmpq, fmpq_mpoly
+
+from theory.symbolic import polynomials
+from theory.symbolic.polynomials import as_sympy
 
 #: A square matrix as its entries that are not 0.
 Sparse = dict[tuple[int, int], Any]
@@ -21,43 +24,23 @@ def evaluated(formula: sp.Expr, values: Mapping[sp.Symbol, Any]) -> Any:
     return sum(parts) if formula.is_Add else math.prod(parts) if formula.is_Mul else values[formula]
 
 
-class Ring:
+class Ring(polynomials.Ring):
     """The polynomials in some variables, and in whatever other symbols some formulas hold."""
 
     def __init__(self, variables: Iterable[sp.Symbol], formulas: Iterable[sp.Expr] = ()) -> None:
         others = sorted(set().union(*(formula.free_symbols for formula in formulas)), key=str)
-        self.symbols = tuple(dict.fromkeys((*variables, *others)))
-        self._context = fmpq_mpoly_ctx.get([f"v{k}" for k in range(len(self.symbols))], "lex")
-        self._variables = dict(zip(self.symbols, self._context.gens(), strict=True))
+        super().__init__(dict.fromkeys((*variables, *others)), polynomials.Budget(math.inf))
 
-    def __call__(self, formula: sp.Expr) -> fmpq_mpoly:
-        return self._context.constant(0) + evaluated(sp.S(formula), self._variables)
-
-    def quotient(self, formula: sp.Expr) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-        """A rational function's numerator and denominator."""
-        return reduced(*map(self, formula.as_numer_denom()))
-
-    def formula(self, polynomial: fmpq_mpoly) -> sp.Expr:
-        return sp.Add(
-            *(
-                sp.Mul(rational(c), *map(sp.Pow, self.symbols, map(int, powers)))
-                for powers, c in polynomial.terms()
-            )
-        )
-
-    def coefficients(self, polynomial: fmpq_mpoly) -> list[fmpq_mpoly]:
-        """Those of the first variable, in rising powers."""
-        parts: list[dict[tuple[int, ...], fmpq]] = [{} for _ in range(polynomial.degrees()[0] + 1)]
-        for (first, *rest), coefficient in polynomial.terms():
-            parts[first][0, *rest] = coefficient
-        return [self._context.from_dict(part) for part in parts]
+    def __call__(self, formula: Any) -> fmpq_mpoly:
+        top, bottom = self.quotient(sp.S(formula))
+        return top / bottom
 
     def collected(self, polynomial: fmpq_mpoly) -> sp.Expr:
         """A sum over the powers of the first variable, each coefficient in its shorter form."""
         return sp.Add(
             *(
                 sp.Mul(*sp.Mul.make_args(self.shortest(c)), self.symbols[0] ** k)
-                for k, c in enumerate(self.coefficients(polynomial))
+                for k, c in enumerate(self.coefficients(polynomial, 0))
             )
         )
 
@@ -70,15 +53,11 @@ class Ring:
             content = polynomial.term_content()
             factors = [(content, 1), (primitive(polynomial / content), 1)]
             number = polynomial.leading_coefficient() / factors[1][0].leading_coefficient()
-        return sp.Mul(rational(number), *(self.formula(factor) ** n for factor, n in factors))
-
-    def univariate(self, polynomial: fmpq_mpoly) -> fmpq_poly:
-        """A polynomial that holds the first variable alone, in FLINT's faster form."""
-        return fmpq_poly([sum(c.coeffs()) for c in self.coefficients(polynomial)])
+        return sp.Mul(as_sympy(number), *(self.formula(factor) ** n for factor, n in factors))
 
     def radicals(self, polynomial: fmpq_mpoly) -> list[sp.Expr]:
         """The roots in the first variable, up to degree 2. The one with +√ comes first."""
-        c, b, *higher = self.coefficients(primitive(polynomial))
+        c, b, *higher = self.coefficients(primitive(polynomial), 0)
         if not higher:
             return [-self.shortest(c) / self.shortest(b)]
         if higher[1:]:
@@ -86,15 +65,6 @@ class Ring:
         root = sp.sqrt(self.shortest(b**2 - 4 * higher[0] * c))
         middle, below = -self.shortest(b), 2 * self.shortest(higher[0])
         return [sp.factor_terms(middle + sign * root) / below for sign in (1, -1)]
-
-
-def rational(number: fmpq) -> sp.Rational:
-    return sp.Rational(int(number.p), int(number.q))
-
-
-def reduced(top: fmpq_mpoly, bottom: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-    common = top.gcd(bottom)
-    return top / common, bottom / common
 
 
 def primitive(polynomial: fmpq_mpoly) -> fmpq_mpoly:

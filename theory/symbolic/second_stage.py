@@ -14,7 +14,6 @@ from theory.symbolic.laplace import NO_SECOND_STAGE, f, laplace_solution, s, sca
 from theory.symbolic.notation import Equations, N, Named, equations
 
 L, u, a = Named("L", positive=True), Named("u"), Named("a", integer=True, nonnegative=True)
-HIGHEST_ORDER = 20
 
 
 def steps_to_take(M: Any) -> int:
@@ -75,7 +74,7 @@ def f_series(M: Any, order: int = 0) -> Equations:
     u = 3*log(L) - log(6)
     L = log(N)
     """
-    order = whole("order", read_number("order", order), 0, HIGHEST_ORDER)
+    order = whole("order", read_number("order", order), 0, limits.ORDER)
     if isinstance(M, str) and M.isidentifier():
         M = sp.Symbol(M)
     is_symbolic = isinstance(M, sp.Expr) and not M.is_number

@@ -14,7 +14,7 @@ from theory.model.structure import Structure
 from theory.model.variation import Variation
 from theory.symbolic.ladder import MissingProperty, bond_rates, sides_of
 from theory.symbolic.notation import SIGMA, Named
-from theory.symbolic.polynomial_ring import Ring, primitive, reduced
+from theory.symbolic.polynomial_ring import Ring, primitive
 
 #: The share of the zealots' side, zealots included, and its odds σ/(1 − σ).
 sigma, odds = Named("σ", r"\sigma", positive=True), Named("y", positive=True)
@@ -107,7 +107,7 @@ class Balance:
         # σ − z = (1 − σ)·(joining/leaving)·G_own/G_opposed, and σ = y (1 − σ).
         top, bottom = ring.quotient(in_odds[self.joining] / in_odds[self.leaving])
         top, bottom, y = top * a * d, bottom * b * c, ring(odds)
-        return ring, *reduced(y * bottom - top, (1 + y) * bottom)
+        return ring, *ring.lowest_terms(y * bottom - top, (1 + y) * bottom)
 
 
 def ladder_balance(structure: Structure, state: int) -> Balance | None:
@@ -135,7 +135,8 @@ def ladder_balance(structure: Structure, state: int) -> Balance | None:
 
 def fold_condition(top: fmpq_mpoly, bottom: fmpq_mpoly) -> fmpq_mpoly:
     """The numerator of dz/dy, without powers of y."""
-    slope = reduced(top.derivative(0) * bottom - top * bottom.derivative(0), bottom**2)[0]
+    slope = top.derivative(0) * bottom - top * bottom.derivative(0)
+    slope /= slope.gcd(bottom**2)
     return primitive(slope / slope.term_content()) if slope else slope
 
 
