@@ -11,7 +11,7 @@ import theory
 from theory import MModel
 from theory.validation import claims, dynamics, stages, times
 from theory.validation.check import MOST_CHECKS, Setting
-from theory.validation.suite import check_jobs
+from theory.validation.suite import check_jobs, paper_plan
 
 SETTING = Setting(MModel(3, r=1.5), 1000, "uniform", seed=1, effort=0.5)
 
@@ -80,7 +80,13 @@ CASES = [
         changed(lambda e: replace(e, wins=e.wins | {"3": 0.55})),
         ["exact odds"],
     ),
-    (stages, "check_one_sided_stage", "laplace_solution", other_p(1.01), ["Laplace solution"]),
+    (
+        stages,
+        "check_one_sided_stage",
+        "laplace_solution",
+        lambda right: lambda _, x: right(stretched(1.01)(lambda m: m)(SETTING.rule), x),
+        ["Laplace solution"],
+    ),
     (stages, "check_one_sided_stage", "paper_estimates", other_p(1.05), ["f and τ₂"]),
     (
         stages,
@@ -165,7 +171,7 @@ def test_a_wrong_formula_fails(module, check, formula, spoil, names, monkeypatch
 
 
 def test_every_check_has_such_a_case_and_fits_the_error_budget():
-    checks = [check for job in check_jobs(None, None, "uniform", 2, 0.1) for check in job()]
+    checks = [check for job in check_jobs(paper_plan(), 2, 0.1) for check in job()]
     assert {check.name.split(" (")[0] for check in checks} == {
         name for case in CASES for name in case[-1]
     }

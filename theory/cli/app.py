@@ -6,14 +6,13 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
-from threadpoolctl import threadpool_limits
 
 from theory.cli import console
 from theory.cli.options.groups import GroupedCommand, expanded
+from theory.threads import one_blas_thread
 
 #: Each is a function, in the module of the same name.
 COMMANDS = (
@@ -40,7 +39,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _name in (name for name in COMMANDS if find_spec(f"theory.cli.{name}")):
+for _name in COMMANDS:
     app.command(cls=GroupedCommand)(expanded(getattr(import_module(f"theory.cli.{_name}"), _name)))
 
 
@@ -104,16 +103,8 @@ def _explain(error: Exception) -> int:
     return status
 
 
-def _use_one_blas_thread() -> None:
-    """Work is shared between processes; threads inside each would only fight over the cores."""
-    names = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
-    if not any(name in os.environ for name in names):
-        threadpool_limits(1)  # for numpy, which has loaded
-        os.environ.update(dict.fromkeys(names, "1"))  # for what loads later, and for workers
-
-
 def main() -> NoReturn:
-    _use_one_blas_thread()
+    one_blas_thread()
     sys.set_int_max_str_digits(0)  # exact fractions run to many thousands of digits
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     console.tolerate_any_encoding()

@@ -5,6 +5,7 @@ from theory.cli import console
 from theory.cli.checks import show_checks
 from theory.cli.options.common import Json, Quick
 from theory.cli.options.model import ModelOptions
+from theory.cli.options.network import NetworkOptions
 from theory.cli.options.population import StartOptions
 from theory.cli.options.random import RandomOptions
 
@@ -12,17 +13,21 @@ from theory.cli.options.random import RandomOptions
 def validate(
     model: ModelOptions,
     start: StartOptions,
+    network: NetworkOptions,
     random: RandomOptions,
     quick: Quick = False,
     as_json: Json = False,
 ) -> int:
     """Hold every derived quantity against Monte Carlo.
 
-    Without a model, this checks the paper's settings and claims. The exit status is 1 if a check
-    fails. Example: persuasion validate --rule approximate-majority
+    Without a model, this checks the paper's settings and claims, and examples of zealots, noise
+    and a network. The exit status is 1 if a check fails.
+    Example: persuasion validate --rule approximate-majority
     """
     rule, arguments = None if model.is_empty else model.rule(), random.arguments()
-    population = start.population(rule or theory.MModel(5), model.encoding)
+    population = network.population(
+        start, rule or theory.MModel(5), model.encoding, arguments["rng"]
+    )
     with console.progress("checks") as report:
         checks = theory.validate(rule, **population, quick=quick, **arguments, progress=report)
     return show_checks(checks, as_json, {"seed": arguments["rng"]})

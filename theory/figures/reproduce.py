@@ -15,8 +15,9 @@ from theory.figures.page import report_page
 from theory.figures.style import rendered
 from theory.files.output import csv_text, require_writable, write_whole
 from theory.files.text_files import PathLike
+from theory.threads import one_blas_thread
 from theory.validation.check import Check
-from theory.validation.suite import QUICK, check_jobs, collected
+from theory.validation.suite import QUICK, check_jobs, collected, paper_plan
 
 _FIGURES = (processes, densities, consensus_time, closures, distribution)
 _SEEDS_PER_FIGURE = 1000
@@ -45,13 +46,19 @@ def reproduce(
     require_writable(folder / "index.html")
 
     first_seed = seed * len(_FIGURES) * _SEEDS_PER_FIGURE + 1
-    groups = [check_jobs(None, None, "uniform", seed, QUICK if quick else 1)]
+    groups = [check_jobs(paper_plan(), seed, QUICK if quick else 1)]
     groups += [
         figure.jobs(first_seed + index * _SEEDS_PER_FIGURE, 0.04 if quick else 1)
         for index, figure in enumerate(_FIGURES)
     ]
     results = iter(
-        gathered([job for group in groups for job in group], workers, executor, progress)
+        gathered(
+            [job for group in groups for job in group],
+            workers,
+            executor,
+            progress,
+            setup=one_blas_thread,
+        )
     )
     check_results, *figure_results = (list(islice(results, len(group))) for group in groups)
     checks = collected(check_results)

@@ -1,6 +1,7 @@
 """The result of a check, and the statistics that all checks share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 from scipy.stats import binom
 
-from mc.start import StartLike
+from mc.start import StartLike, apportion
 from theory.model.rule import PairRule
 
 MOST_CHECKS = 70
@@ -62,6 +63,20 @@ class Setting:
         """Enough runs, whatever the effort, for a mean's sampling tolerance to be `resolution`."""
         needed = (ndtri(FALSE_ALARM / 2) * spread / resolution) ** 2 if resolution else 0
         return max(self.runs(usual), round(min(needed, 20 * usual)))
+
+    @property
+    def sized(self) -> PairRule:
+        """The rule with its zealots as shares, which hold at any other N too."""
+        return self.rule.sized(self.N)
+
+    def resized(self, N: int) -> "Setting":
+        """Well mixed and in the same proportions, except that no group of zealots is lost."""
+        rule, before = self.rule.populated(self.start, self.N)
+        zealots = [max(min(count, 1), round(count * N / before.N)) for count in before.zealots]
+        groups = zip(rule.law.zealots, zealots, strict=True)
+        rule = rule.with_values({group.share.name: Fraction(count, N) for group, count in groups})
+        counts = apportion(list(before.densities), N - sum(zealots)) if before.counts else "uniform"
+        return replace(self, rule=rule, N=N, start=counts)
 
     @property
     def rng(self) -> np.random.Generator:

@@ -16,7 +16,7 @@ _GAUSSIAN = 1000  # agents that a state needs before its noise is close to Gauss
 
 
 def check_trajectory(setting: Setting) -> list[Check]:
-    rule, N = setting.rule, 10**8
+    rule, N = setting.sized, 10**8
     start = setting.start
     if not isinstance(start, str):
         start = [Fraction(count, sum(start)) for count in start]
@@ -45,8 +45,10 @@ def check_trajectory(setting: Setting) -> list[Check]:
 
 def check_fixed_points(setting: Setting) -> list[Check]:
     """A population put on a fixed point stays there, and leaves a saddle at the rate λ."""
-    rule, N, field = setting.rule, 10**10, Field(setting.rule)
-    points = [point for point in fixed_points(rule) if point.kind != "consensus"][:10]
+    rule, N, field = setting.sized, 10**10, Field(setting.sized)
+    points = [point for point in fixed_points(rule) if point.numbers and point.kind != "consensus"][
+        :10
+    ]
     if not points:
         raise InputError("the rule has no fixed point besides consensus")
     x, rng = np.array([point.numbers for point in points]), setting.rng

@@ -35,7 +35,7 @@ def passage_times(t: np.ndarray, rising: np.ndarray, levels: Any) -> np.ndarray:
 
 
 def check_one_sided_stage(setting: Setting) -> list[Check]:
-    rule, rng, N = setting.rule, setting.rng, 10**8
+    rule, rng, N = setting.sized, setting.rng, 10**8
     side, climbing = climb(rule.structure)
     if not all(climbing):
         raise InputError("agents stop short of their side's extreme; it needs p > 0")
@@ -63,7 +63,7 @@ def check_one_sided_stage(setting: Setting) -> list[Check]:
 
 def check_magnetization_equation(setting: Setting) -> list[Check]:
     """Each run's change in m, against the derived dm/dt integrated over its own densities."""
-    rule, equation = setting.rule, magnetization_equation(setting.rule.structure)
+    rule, equation = setting.sized, magnetization_equation(setting.sized.structure)
     times = np.linspace(0, 2 / Field(rule).pace, 41)
     sign, start = np.zeros((2, len(rule.states)))
     for side, own, held in zip(rule.structure.sides or (), (-1, 1), (0.3, 0.7), strict=True):

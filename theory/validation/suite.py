@@ -14,15 +14,29 @@ from mc.inputs import InputError
 from mc.parallel import Progress, gathered
 from mc.start import StartLike
 from theory import limits
+from theory.files.network import network as make_network
 from theory.model.m_model import MModel
+from theory.model.network import Network
 from theory.model.rule import PairRule
 from theory.symbolic.ladder import MissingProperty
-from theory.validation import claims, dynamics, stages, times
+from theory.threads import one_blas_thread
+from theory.validation import (
+    bifurcations,
+    claims,
+    dynamics,
+    long_run,
+    networks,
+    one_sided_time,
+    stages,
+    times,
+)
 from theory.validation.check import Check, Setting
 
 Checker = Callable[[Setting], list[Check]]
 Job = Callable[[], list[Check] | str]
+Plan = list[tuple[Checker, Setting, str]]  # the last is added to each check's name
 QUICK = 0.25
+_PAPERS_MODEL = MModel(5, r=3)
 
 _ANY_RULE = (
     times.check_prediction,
@@ -31,6 +45,17 @@ _ANY_RULE = (
     dynamics.check_fixed_points,
 )
 _LADDER = (stages.check_one_sided_stage, stages.check_magnetization_equation)
+_LONG_RUN = (
+    long_run.check_final,
+    long_run.check_exact_stationary,
+    long_run.check_linear_noise,
+    bifurcations.check_bifurcations,
+)
+_NETWORK = (
+    networks.check_exact_on_a_graph,
+    networks.check_pair_approximation,
+    one_sided_time.check_one_sided_time,
+)
 _PAPER = (
     stages.check_paper_closure,
     stages.check_constant_current,
@@ -47,6 +72,7 @@ def validate(
     N: Any = None,
     *,
     start: StartLike = "uniform",
+    network: Network | None = None,
     quick: bool = False,
     rng: Seed = None,
     workers: int = 1,
@@ -55,39 +81,61 @@ def validate(
 ) -> list[Check]:
     """Hold the derived quantities against Monte Carlo.
 
-    Without a rule, the paper's settings and claims are checked. With one, every check that applies
-    to it runs, and a warning names each that does not. N, by default 1000, is for the consensus
-    time. `quick` uses a quarter of the runs. A correct model fails for under 1% of seeds.
+    Without a rule, the paper's settings and claims are checked, and an example each of zealots,
+    noise and a network. With one, every check for its structure runs, and a warning names each that
+    cannot be made. N, by default 1000, is for the consensus time. With a `network`, the results
+    that hold on it are checked. `quick` uses about a quarter of the runs. A correct model fails for
+    under 1% of seeds.
     """
-    jobs = check_jobs(rule, N, start, resolve_seed(rng), QUICK if quick else 1)
-    return collected(gathered(jobs, workers, executor, progress))
+    if rule is None and network is None:
+        plan = paper_plan(N, start) + _variations()
+    else:
+        base = _setting(rule or _PAPERS_MODEL, N, start, network)
+        checks = _NETWORK if network else (*_ANY_RULE, *_LADDER, *_LONG_RUN)
+        plan = [(check, base, "") for check in checks]
+    jobs = check_jobs(plan, resolve_seed(rng), QUICK if quick else 1)
+    return collected(gathered(jobs, workers, executor, progress, setup=one_blas_thread))
 
 
-def check_jobs(
-    rule: PairRule | None, N: Any, start: StartLike, seed: int, effort: float
-) -> list[Job]:
-    model = rule or MModel(5, r=3)
-    model.require_numbers()
-    size = 1000 if N is None and isinstance(start, str) else N
-    model, population = model.populated(start, size, limits.SIMULATED_AGENTS)
-    base = Setting(
-        model, population.N, start if isinstance(start, str) else population.counts or (), 0, effort
-    )
-    plan = [(check, base, "") for check in (*_ANY_RULE, *_LADDER)]
-    if rule is None:
-        centralized, biased = (
-            replace(base, rule=MModel(5, r="1/3")),
-            Setting(MModel(3, r=2), 1000, (165, 165, 160, 170, 170, 170), 0, effort),
-        )
-        plan = [(check, setting, " (r = 3)") for check, setting, _ in plan]
-        plan += [(check, centralized, " (r = 1/3)") for check in _ANY_RULE]
-        plan += [
-            (times.check_prediction, biased, " (biased start)"),
-            *((check, base, "") for check in _PAPER),
-        ]
+def paper_plan(N: Any = None, start: StartLike = "uniform") -> Plan:
+    base = _setting(_PAPERS_MODEL, N, start)
+    centralized = replace(base, rule=MModel(5, r="1/3"))
+    biased = _setting(MModel(3, r=2), None, (165, 165, 160, 170, 170, 170))
+    return [
+        *((check, base, " (r = 3)") for check in (*_ANY_RULE, *_LADDER)),
+        *((check, centralized, " (r = 1/3)") for check in _ANY_RULE),
+        (times.check_prediction, biased, " (biased start)"),
+        *((check, base, "") for check in _PAPER),
+    ]
+
+
+def _variations() -> Plan:
+    model = MModel(2, r=1)
+    zealots = _setting(model.with_zealots({2: 0.25}), 2000, "all:-2")
+    noise = _setting(model.with_noise(0.4), None, "uniform")
+    lattice = _setting(model, None, "uniform", make_network("lattice:10"))
+    return [
+        *((check, zealots, " (zealots)") for check in (times.check_prediction, *_LONG_RUN)),
+        *((check, noise, " (noise)") for check in _LONG_RUN),
+        *((check, lattice, " (lattice)") for check in _NETWORK),
+    ]
+
+
+def _setting(rule: PairRule, N: Any, start: StartLike, network: Network | None = None) -> Setting:
+    rule.require_numbers()
+    if N is None and (network or isinstance(start, str)):
+        N = network.agents if network else 1000
+    _, population = rule.populated(start, N, limits.SIMULATED_AGENTS)
+    if network and network.agents != population.N:
+        raise InputError(f"the network has {network.agents:,} agents; leave N out")
+    counts = start if isinstance(start, str) else population.counts or ()
+    return Setting(rule, population.N, counts, 0, network=network)
+
+
+def check_jobs(plan: Plan, seed: int, effort: float) -> list[Job]:
     seeds = np.random.SeedSequence(seed).generate_state(len(plan), np.uint64).tolist()
     return [
-        partial(_run, check, replace(setting, seed=own), label)
+        partial(_run, check, replace(setting, seed=own, effort=effort), label)
         for (check, setting, label), own in zip(plan, seeds, strict=True)
     ]
 

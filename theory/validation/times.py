@@ -1,12 +1,9 @@
 """Checks of the consensus time, for any rule."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from mc.ensemble import run_to_rest
 from mc.inputs import InputError
-from mc.start import apportion, zealot_counts
 from theory.cost import duration, require_feasible
 from theory.numeric.master.configurations import configuration_count
 from theory.numeric.master.exact import solve_exactly
@@ -73,13 +70,10 @@ def check_prediction(setting: Setting) -> list[Check]:
 
 def check_exact(setting: Setting) -> list[Check]:
     """On as many agents as a quick solve allows, in the proportions of the setting's start."""
-    rule, start, size = setting.rule, setting.start, len(setting.rule.states)
-    N = max(
-        (n for n in range(2, min(setting.N, 30) + 1) if configuration_count(n, size) <= 2500),
-        default=2,
-    )
-    if not isinstance(start, str):
-        start = apportion([Fraction(count) for count in start], N - sum(zealot_counts(rule, N)))
+    size = len(setting.rule.states)
+    quick = (n for n in range(2, min(setting.N, 30) + 1) if configuration_count(n, size) <= 2500)
+    small = setting.resized(max(quick, default=2))
+    rule, N, start = small.rule, small.N, small.start
     exact = solve_exactly(rule, N, start=start)
     runs = setting.runs_to_resolve(10_000, exact.sd, 1.5 * _RESOLUTION * exact.mean)
     if exact.mean * N * runs > 10**10:
