@@ -4,6 +4,7 @@ No pair reacts with a probability above the table's `ceiling`, so only that shar
 played, with the probabilities scaled up. The skipped steps are drawn apart from them.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 
@@ -79,14 +80,12 @@ class Lookup:
 
     def _in_waves(self, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray) -> None:
         """Of the next meetings, play at once all whose agents are in no earlier one."""
-        pairs, coins, slots = (
-            picked.view(f"V{2 * picked.itemsize}"),
-            codes.copy(),
-            np.arange(len(codes)),
-        )
-        claims, top = np.empty(len(agents), np.uint16), 0
+        pairs, coins = picked.view(f"V{2 * picked.itemsize}"), codes.copy()
+        slots, claims, top = np.arange(len(codes)), np.empty(len(agents), np.uint16), 0
+        # A wider window blocks more of its meetings, and a narrower one takes more calls.
+        window = min(len(agents) // 4, math.isqrt(500 * len(agents)))
         while top < len(codes):
-            end = min(top + len(agents) // 4, len(codes))
+            end = min(top + window, len(codes))
             who, code, turn = picked[2 * top : 2 * end], coins[top:end], _TURNS[: 2 * (end - top)]
             claims[who] = _BATCH - 1
             np.minimum.at(claims, who, turn)

@@ -3,15 +3,23 @@
 import numpy as np
 
 
-def words(rng: np.random.Generator, count: int, size: int) -> np.ndarray:
+def _words(rng: np.random.Generator, count: int, size: int) -> np.ndarray:
     """Random integers of `size` bytes, several cut from each 64-bit draw."""
     return rng.bit_generator.random_raw(count * size // 8 + 1).view(f"u{size}")[:count]
+
+
+def below(rng: np.random.Generator, bound: int, count: int) -> np.ndarray:
+    """Uniform integers below a bound of at most 2³¹, faster than `rng.integers`."""
+    picks = _words(rng, count, 4) // ((2**32 - 1) // bound)
+    again = np.flatnonzero(picks >= bound)
+    picks[again] = rng.integers(bound, size=len(again))
+    return picks
 
 
 def pick_pairs(N: int, rng: np.random.Generator, rows: int, runs: int) -> np.ndarray:
     """Two different agents for each step and run, side by side."""
     size = 2 if N <= 1024 else 4
-    picks = words(rng, 2 * rows * runs, size) // (256**size // N)
+    picks = _words(rng, 2 * rows * runs, size) // (256**size // N)
     # Seen as one wide word, a pair is checked without a strided pass.
     pairs = picks.view(f"u{2 * size}")
     unfit = (pairs >> 8 * size).astype(picks.dtype) == pairs.astype(picks.dtype)
@@ -24,7 +32,7 @@ def pick_pairs(N: int, rng: np.random.Generator, rows: int, runs: int) -> np.nda
 
 def toss_coins(rng: np.random.Generator, cuts: np.ndarray, levels: np.ndarray) -> None:
     """Count the cuts below a uniform coin. 16 bits nearly always decide; more settle the ties."""
-    coins = words(rng, levels.size, 2).reshape(levels.shape)
+    coins = _words(rng, levels.size, 2).reshape(levels.shape)
     if not len(cuts):
         return
     tied = np.zeros(levels.shape, bool)

@@ -6,7 +6,10 @@ from typing import Protocol
 import numpy as np
 
 from mc import limits
+from mc.draws import below
 from mc.inputs import InputError, whole
+
+_CACHED_ARCS = 2**16  # the alias table of more would outgrow the processor's cache
 
 
 class Network(Protocol):
@@ -52,23 +55,36 @@ class Arcs:
             )
         index_type = np.uint16 if self.N <= 2**16 else np.uint32
         self.pairs = np.stack([first, second], 1, dtype=index_type, casting="unsafe")
-        self.pairs = self.pairs.compress(chance > 0, axis=0)
-        self._choices = self.pairs.view(f"u{2 * self.pairs.itemsize}").ravel()
-        self._cuts = None
-        if np.ptp(chance := chance[chance > 0]) > 1e-15 * chance[0]:
+        if not chance.all():
+            self.pairs, chance = self.pairs[chance > 0], chance[chance > 0]
+        # A pair is looked up as one word.
+        self._arcs = self._choices = self.pairs.view(f"u{2 * self.pairs.itemsize}").ravel()
+        self._cuts = self._spans = None
+        values, sizes = np.unique(chance, return_counts=True)
+        if np.ptp(values) <= 1e-15 * values[0]:
+            return
+        if len(chance) > _CACHED_ARCS > len(values):  # draw a probability, then one of its arcs
+            order = values.searchsorted(chance).astype(np.uint16).argsort(kind="stable")
+            self._cuts, groups = _alias_table(values * sizes)
+            self._choices = self._arcs.take(order)
+            self._spans = np.array([sizes.cumsum() - sizes, sizes]).take(groups, axis=1)
+        else:
             self._cuts, arcs = _alias_table(chance)
-            self._choices = self._choices[arcs]
+            self._choices = self._arcs.take(arcs)
 
     def pick(self, rng: np.random.Generator, rows: int, runs: int) -> np.ndarray:
         """The two agents of a meeting for each step and run, side by side."""
         if self._cuts is None:
-            choice = rng.integers(len(self._choices), size=rows * runs)
-        else:  # a word's leading bits name a slot, and the rest choose between its two arcs
+            choice = below(rng, len(self._choices), rows * runs)
+        else:  # a word's leading bits name a slot, and the rest choose between its two entries
             words = rng.bit_generator.random_raw(rows * runs)
             choice = (words >> (65 - len(self._cuts).bit_length())).view(np.int64)
             is_alias = words >= self._cuts.take(choice, mode="wrap")
             choice += choice
             choice += is_alias
+        if self._spans is not None:
+            start, size = (column.take(choice, mode="wrap") for column in self._spans)
+            choice = start + (rng.random(len(size)) * size).astype(np.intp)
         return self._choices.take(choice, mode="wrap").view(self.pairs.dtype).reshape(rows, -1)
 
     def any_react(self, agents: np.ndarray, reacts: np.ndarray) -> np.ndarray:
@@ -102,10 +118,11 @@ class Arcs:
     @cached_property
     def _edges(self) -> np.ndarray:
         """The two ends of the arcs, or of half of them if each has its reverse."""
-        rises = self.pairs[:, 0] < self.pairs[:, 1]
-        up, down = self.pairs.compress(rises, 0), self.pairs.compress(~rises, 0)[:, ::-1].copy()
-        keys = (np.sort(half.view(self._choices.dtype).ravel()) for half in (up, down))
-        return (up if np.array_equal(*keys) else self.pairs).T.astype(np.intp, order="C")
+        arcs, bits = self._arcs, 8 * self.pairs.itemsize
+        reverse = arcs << bits | arcs >> bits
+        half, other = arcs.compress(arcs < reverse), reverse.compress(arcs > reverse)
+        edges = half if np.array_equal(np.sort(half), np.sort(other)) else arcs
+        return np.array([edges >> bits, edges & (1 << bits) - 1], np.intp)
 
 
 def _alias_table(chance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

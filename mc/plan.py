@@ -69,7 +69,7 @@ class Plan:
         if self.leap_size:
             most = min(100, 10**5 // (len(self.table) + 1))
         elif self.arcs:
-            most = min(2000, 6 * 10**5 // self.start.N)
+            most = min(2000, 10**6 // self.start.N)
         else:  # a block's agents and chances take a few megabytes
             most = min(2000, 4 * 10**6 // max(self.start.N, 2 * len(self.table)))
         count = math.ceil(self.runs / max(most, 1))

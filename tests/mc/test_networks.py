@@ -189,8 +189,12 @@ def test_the_alias_table_keeps_every_probability(size):
     assert found == pytest.approx(chance / chance.sum(), abs=1e-15)
 
 
-def test_arcs_are_drawn_with_their_probabilities():
-    net = theory.network(KARATE, weighted=True)
+@pytest.mark.parametrize(
+    ("options", "cached"), [({"weighted": True}, 1000), ({}, 100), ({"update": "edge"}, 1000)]
+)
+def test_arcs_are_drawn_with_their_probabilities(options, cached, monkeypatch):
+    monkeypatch.setattr(mc.network, "_CACHED_ARCS", cached)
+    net = theory.network(KARATE, **options)
     first, second = Arcs(net).pick(np.random.default_rng(1), 400_000, 1).T.astype(int)
     drawn = np.bincount(34 * first + second, minlength=34**2)[34 * net.first + net.second]
     assert chisquare(drawn, 400_000 * net.probability).pvalue > 1e-5
