@@ -1,3 +1,8 @@
+import cProfile
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
 import mpmath
 import numpy as np
 import pytest
@@ -6,6 +11,14 @@ import sympy as sp
 import theory
 from theory import MModel, PairRule, fixed_points, growth_rate, load_rule
 from theory.numeric.field import Field
+from theory.numeric.fixed_points import numerical_points
+from theory.symbolic.notation import text
+
+RULES = Path(__file__).parents[1] / "data/rules"
+
+
+def stretches(point):
+    return {each.stability: text(each.condition) for each in point.stretches}
 
 
 @pytest.mark.parametrize(
@@ -54,7 +67,6 @@ def test_two_hundred_opinions():
     ("model", "dimensions"),
     [
         (MModel(3, p=0, q=1), [0, 0, 2, 2, 1]),
-        (MModel(3, p=0, q=0.5, rejection=0.25), [0, 0, 2, 2, 1]),
         (MModel(3, p=1, q=0), [0, 0, 1]),
         (MModel(2, p=0, q=0), [0, 0, 3]),
         (MModel(1, r=1), [0, 0, 1]),
@@ -98,3 +110,144 @@ def test_a_conserved_quantity():
 def test_a_centre_is_marginal():
     cycle = PairRule("RPS", [((a, b), (a, a)) for a, b in ("RS", "PR", "SP")])
     assert [point.stability for point in fixed_points(cycle)] == ["saddle"] * 3 + ["marginal"]
+
+
+def test_a_curve_states_its_range_and_where_its_stability_changes():
+    rule = load_rule(RULES / "committed.toml")
+    curve, B = fixed_points(rule)[-1], theory.densities(rule)[2]
+    assert curve.stability == "varies" and min(curve.numbers) > 0
+    assert curve.condition.as_set() == sp.Interval((3 - sp.sqrt(5)) / 2, 1)
+    assert [each.stability for each in curve.stretches] == ["saddle", "attracting"]
+    assert curve.stretches[0].condition.subs(B, 0.65) and curve.stretches[1].condition.subs(
+        B, 0.651
+    )
+    (change,) = curve.changes
+    assert change[3] == pytest.approx(0.097889103770318576, rel=1e-12)  # the naming game's z_c
+
+
+def test_an_outbreak_needs_enough_susceptibles(cli):
+    line = cli("derive fixed-points --json --rule", RULES / "outbreak.toml").json["fixed_points"][2]
+    assert line["stability"] == "varies" and line["changes"] == [[0.5, 0, 0.5]]
+    assert line["condition"] == "x[S] <= 1 and x[S] >= 0"
+    assert line["stretches"] == [
+        {"condition": "x[S] < 1/2", "stability": "attracting"},
+        {"condition": "x[S] > 1/2", "stability": "unstable"},
+    ]
+    assert "x[S]/2 - 1/4" in line["eigenvalue_formulas"]
+
+
+def test_stability_across_a_plane_agrees_with_the_jacobian():
+    for rule in (load_rule(RULES / "bounded.toml"), MModel(3, p=0, q=0.5, rejection=0.25)):
+        planes = [point for point in fixed_points(rule) if point.dimension == 2]
+        assert [point.stability for point in planes] == ["varies"] * 2
+        for plane in planes:
+            free = [s for s, x in zip(theory.densities(rule), plane.x, strict=True) if s == x]
+            for shares in np.random.default_rng(0).dirichlet([0.5] * 3, 20):
+                at = dict(zip(free, map(sp.Rational, shares), strict=False))
+                x = np.array([density.subs(at) for density in plane.x], float)
+                grows = np.linalg.eigvals(Field(rule).jacobian(x)).real.max() > 1e-6
+                kinds = {each.stability for each in plane.stretches if each.condition.subs(at)}
+                assert kinds == {"saddle" if grows else "attracting"}
+
+
+@pytest.mark.parametrize("values", [{}, {"g": sp.Symbol("g")}])
+def test_a_point_is_listed_with_its_condition_whatever_the_defaults(values):
+    points = fixed_points(load_rule(RULES / "endemic.toml").with_values(values))
+    healthy, endemic = points
+    assert points.complete and text(endemic.x[0]) == "g/b" and text(endemic.condition) == "b > g"
+    assert (endemic.exists, endemic.numbers, endemic.stability) == (bool(values), None, "stable")
+    assert stretches(healthy) == {"stable": "b < g", "unstable": "b > g"}
+
+
+def test_a_given_value_leaves_out_what_does_not_exist():
+    assert len(fixed_points(load_rule(RULES / "endemic.toml").with_values(b="1/8", g="1/4"))) == 1
+
+
+@pytest.mark.parametrize(("b", "exists"), [("1/3", False), ("1/4", True)])
+def test_a_line_at_special_values(b, exists):
+    moves = [("AB", "AA", "a"), ("AB", "BB", "b")]
+    moves = [(tuple(pair), tuple(to), chance) for pair, to, chance in moves]
+    *_, line = points = fixed_points(PairRule("AB", moves, parameters={"a": "1/4", "b": b}))
+    assert len(points) == 3 and points.complete and line.exists == exists
+    assert [text(each) for each in line.condition.atoms(sp.Eq)] == ["b = a"]
+
+
+def test_zeros_are_exact():
+    for point in fixed_points(load_rule(RULES / "exchange.toml")):
+        assert all(value.imag == 0 for value in point.eigenvalues)
+        assert sum(value == 0 for value in point.eigenvalues) >= 2
+
+
+def test_slow_processes_are_not_zeros():
+    changes = [("A", "B", "1/2"), ("B", "C", "1e-20"), ("C", "D", "1e-30"), ("D", "C", "1e-30")]
+    rule = PairRule("ABCD", [], spontaneous=changes)
+    for (point,) in (fixed_points(rule), numerical_points(rule)):
+        assert point.numbers == pytest.approx([0, 0, 0.5, 0.5])
+        assert point.eigenvalues == pytest.approx([-2e-30, -1e-20, -0.5], rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        load_rule("naming-game").with_zealots({"A": 0.05}),
+        load_rule("sis").with_noise(0.01),
+        MModel(5, r=1).with_zealots({5: 0.2}),
+        MModel(3, r=3).with_noise(0.01),
+    ],
+)
+def test_elimination_and_the_search_agree_with_zealots_and_noise(rule):
+    field, exact = Field(rule), fixed_points(rule)
+    assert exact.complete
+    pairs = zip(
+        *(sorted(ps, key=lambda p: p.numbers) for ps in (exact, numerical_points(rule))),
+        strict=True,
+    )
+    for solved, found in pairs:
+        assert solved.stability == found.stability
+        assert solved.numbers == pytest.approx(found.numbers, rel=1e-10, abs=0)
+        assert sum(solved.numbers) == pytest.approx(field.total)
+        assert abs(field.drift(np.array(solved.numbers))).max() < 1e-14
+
+
+def test_the_condition_for_a_pair_of_points_is_their_fold():
+    rule = load_rule("approximate-majority").with_values(w=1).with_zealots({"A": "z"})
+    _, *pair = fixed_points(rule)
+    assert {point.stability for point in pair} == {"stable", "saddle"}
+    assert {point.condition.rhs for point in pair} == {1 - sp.sqrt(3) / 2}
+
+
+def test_a_list_that_holds_only_at_the_defaults_is_not_complete():
+    points = fixed_points(load_rule("distant-repulsion"))
+    assert not points.complete and "defaults" in points.caveats[0]
+    assert [point.stability for point in points] == ["stable", "stable", "saddle"]
+
+
+def test_the_m_model_in_a_file():
+    rule = load_rule(RULES / "m-model-3.toml")
+    assert [p.x for p in fixed_points(rule)] == [p.x for p in fixed_points(MModel(3))]
+    assert fixed_points(rule)[2].kind == "flat"
+    values = {"p": "3/4", "q": "1/4"}
+    ours, built_in = (
+        theory.derive("fixed-points", r) for r in (rule.with_values(values), MModel(3, r=3))
+    )
+    assert ours.steps == built_in.steps and ours.results == built_in.results
+
+
+@pytest.mark.parametrize("name", ["p", "q"])
+def test_a_ladder_whose_default_is_zero(name, tmp_path):
+    source = (RULES / "m-model-3.toml").read_text().replace(f'\n{name}="1/2"', f"\n{name}=0")
+    (tmp_path / "rule.toml").write_text(source)
+    points = fixed_points(load_rule(tmp_path / "rule.toml"))
+    built_in = fixed_points(MModel(3, **{"p": "1/2", "q": "1/2", name: 0}))
+    assert [p.x for p in points if p.dimension] == [p.x for p in built_in if p.dimension]
+
+
+def test_the_same_on_threads_and_under_a_profiler():
+    rule = load_rule("naming-game").with_zealots({"A": 0.05})
+    for seconds in (6, 0.003, 0):
+        alone = fixed_points(rule, seconds=seconds)
+        with ThreadPoolExecutor(3) as pool:
+            results = list(pool.map(lambda s: fixed_points(rule, seconds=s), [seconds] * 3))
+        results.append(cProfile.Profile().runcall(fixed_points, rule, seconds=seconds))
+        assert results == [alone] * 4 and pickle.loads(pickle.dumps(alone)) == alone
+    assert mpmath.mp.dps == 15

@@ -177,38 +177,48 @@ def _describe(rule: PairRule, solution: Solution) -> FixedPoint:
     structure, x = rule.symbolic_structure, solution.x
     kind = "consensus" if len(_support(x)) == 1 else "mixed"
     general = valued = Extent(structure, solution)
+    if rule.values != rule.given:
+        valued = Extent(rule.structure, solution)
     point = FixedPoint(x, rule.states, None, (), kind, len(general.free), None, structure=structure)
-    is_mixed_state = kind == "mixed" and not general.free and _ladder_points(rule.structure)
-    if is_mixed_state:
+    if is_mixed_state := _is_mixed_state(rule, x):  # which always exists
         excess = sp.sign(stationary.mixed_ratio(rule.structure) - 1)
-        point = replace(
-            point, kind={1: "polarized", -1: "centralized", 0: "flat"}.get(excess, kind)
-        )
-    elif general.symbols or general.special:
+        kinds = {1: "polarized", -1: "centralized", 0: "flat"}
+        point = replace(point, kind=kinds.get(excess, kind))
+    if general.special or (general.symbols and not is_mixed_state):
         point = replace(
             point,
             condition=general.condition,
             stretches=general.stretches,
             eigenvalue_formulas=general.eigenvalues,
         )
-    if rule.values != rule.given:
-        valued = Extent(rule.structure, solution)
     if is_mixed_state and rule.unset:
         return replace(point, stability="saddle" if _bias_grows(rule) else None)
-    exists = is_mixed_state or valued.may_exist
-    if rule.unset or not exists or not (is_mixed_state or valued.members):
-        known = valued if exists else general
-        kind_everywhere = _summary(known.stabilities, bool(known.free), is_valued=False)
-        return replace(
-            point, stability=kind_everywhere, eigenvalues=known.eigenvalues, exists=exists
-        )
+    if not rule.unset and (is_mixed_state or valued.members):
+        return _with_numbers(rule, point, valued)
+    known = valued if valued.may_exist else general
+    return replace(
+        point,
+        stability=_summary(known.stabilities, bool(known.free), is_valued=False),
+        eigenvalues=known.eigenvalues,
+        exists=valued.may_exist,
+    )
+
+
+def _is_mixed_state(rule: PairRule, x: Point) -> bool:
+    """Whether it is the symmetric point of a ladder, and isolated at the rule's values."""
+    valued = _ladder_points(rule.structure)[-1:]
+    forms = [each.x for each in (*valued, *_ladder_points(rule.symbolic_structure)[-1:])]
+    return bool(valued) and x in forms and not Extent(rule.structure, valued[0]).free
+
+
+def _with_numbers(rule: PairRule, point: FixedPoint, valued: Extent) -> FixedPoint:
     members = [valued.at(values) for values in valued.members] if valued.free else [valued.x]
     values = stability.eigenvalues(rule, members[0])
     kinds = {stability.classify(values)}
-    if valued.free and len(x) <= stability.FEW_STATES:
-        kinds |= valued.stabilities or {
-            stability.classify(stability.eigenvalues(rule, each)) for each in members
-        }
+    if valued.free and valued.stabilities:
+        kinds |= valued.stabilities
+    elif len(point.x) <= stability.FEW_STATES:
+        kinds |= {stability.classify(stability.eigenvalues(rule, x)) for x in members[1:]}
     return replace(
         point,
         stability=_summary(kinds, bool(valued.free), is_valued=True),

@@ -16,17 +16,25 @@ _MOST_STATES = 12
 
 def check_bifurcations(setting: Setting) -> list[Check]:
     """At the first bifurcation a population stays put, and one push neither grows nor decays."""
-    rule = setting.rule.sized(setting.N)
+    rule = setting.sized
     varied = getattr(rule, "noise", None) or next((g.share for g in rule.law.zealots), None)
     if varied is None or setting.network is not None or len(rule.states) > _MOST_STATES:
         return []
     others = rule.law.free_share.xreplace(rule.values | {varied: 0})
-    top = others / sum(g.share == varied for g in rule.law.zealots) if rule.law.free_share.has(varied) else 1
+    top = (
+        others / sum(g.share == varied for g in rule.law.zealots)
+        if rule.law.free_share.has(varied)
+        else 1
+    )
     found = diagram(rule, {varied.name: (0, top)}).bifurcations
     point = next((each for each in found if each.kind != "hopf"), None)
     if point is None:
         return []
-    rule, x, rng = rule.with_values({varied.name: float(point.value)}), np.array(point.x), setting.rng
+    rule, x, rng = (
+        rule.with_values({varied.name: float(point.value)}),
+        np.array(point.x),
+        setting.rng,
+    )
     field = Field(rule)
     weights, direction = _neutral_mode(field, x)
     time = 5 / field.pace
@@ -61,6 +69,8 @@ def _neutral_mode(field: Field, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The left and right eigenvectors of the eigenvalue nearest 0, the right one pointing inward."""
     inside = null_space(null_space(field.jumps.toarray()).T)
     values, left, right = eig(inside.T @ field.jacobian(x) @ inside, left=True)
-    weights, direction = (inside @ vectors[:, abs(values).argmin()].real for vectors in (left, right))
+    weights, direction = (
+        inside @ vectors[:, abs(values).argmin()].real for vectors in (left, right)
+    )
     direction *= np.sign(direction[x == 0].sum() or 1)
     return weights / (weights @ direction), direction

@@ -246,7 +246,8 @@ def _branch(search: Search, curve: Curve) -> Branch:
         if k in ends or gap > _SPACING or is_last_of_kind:
             rows.append((search.axis.point(sample.position), sample.eigenvalues.real))
     points = np.array([point for point, _ in rows])
-    step = 1 if points[0, -1] <= points[-1, -1] else -1
+    first, last = ((point[-1], max(rates, default=0)) for point, rates in (rows[0], rows[-1]))
+    step = 1 if first <= last else -1  # from the lower end, or else the more stable one
     return Branch(
         points[::step, -1],
         np.maximum(points[::step, :-1], 0),

@@ -66,7 +66,9 @@ class Search:
     def run(self, witnesses: list[np.ndarray] | None = None) -> None:
         """`witnesses` has a point of every branch, if algebra gave them."""
         if witnesses is not None:
-            self.has_every_branch = False not in [self.add(self.axis.position(w)) for w in witnesses]
+            self.has_every_branch = False not in [
+                self.add(self.axis.position(w)) for w in witnesses
+            ]
         rng, count = np.random.default_rng(0), root_search.affordable(self.equations, _STARTS)
         for _ in range(_ROUNDS):
             known, places = len(self.curves), rng.random(count)

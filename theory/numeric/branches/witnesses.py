@@ -17,8 +17,8 @@ from theory.model.structure import Structure
 from theory.symbolic.elimination import Case, Elimination, closed_faces
 from theory.symbolic.ladder import MissingProperty
 from theory.symbolic.notation import density_symbols, m
-from theory.symbolic.stationary import ladder_points
 from theory.symbolic.polynomials import Budget, TooHard, rational, real_roots, rounded, univariate
+from theory.symbolic.stationary import ladder_points
 
 _SECONDS = 2
 
