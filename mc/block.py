@@ -62,6 +62,7 @@ class ToRest(Job):
         self.max_time, self.patience = max_time, patience
         self.scout: ToRest | None = None
         self.worked, self.waited = 0.0, 0.0  # seconds up to the last ending of a run, and since
+        self.ended = 0
         self.scout_after = _SCOUT_AFTER * (patience or 0)
 
     @cached_property
@@ -97,7 +98,8 @@ class ToRest(Job):
             self.moving[rows] = ~rested
             runs.clock[rows] += taken
         self.waited += time.monotonic() - began
-        if not self.moving[live].all():
+        if ended := int((~self.moving[live]).sum()):
+            self.ended += ended
             self.worked, self.waited = self.worked + self.waited, 0
         elif self.patience:
             self._guard(live, self.patience)
@@ -115,7 +117,8 @@ class ToRest(Job):
                 f"a run had not come to rest by t = {self.runs.clock[live[0]] / self.runs.N:.3g}, "
                 f"after {self.waited:.0f} s, and may never"
                 + (", as when communities lock into opposite states" if self.block.arcs else "")
-                + "; --max-time (max_time=) cuts runs off and reports those that finished, "
+                + f"; {self.ended} of the {self.block.runs} runs begun with it had finished. "
+                "--max-time (max_time=) cuts runs off and reports the quantiles known by then, "
                 "and `stationary --by mc` describes the state in which they linger"
             )
 

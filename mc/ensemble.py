@@ -1,7 +1,6 @@
 """Many independent runs: to rest, or through given times."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -13,57 +12,11 @@ from mc.inputs import InputError, time_array, whole
 from mc.network import Network
 from mc.parallel import Progress
 from mc.plan import METHODS, RESTLESS, Plan, Seed, resolve_seed
-from mc.results import ConsensusTimes, Trajectories
+from mc.results import ConsensusTimes, Trajectories, with_warnings
 from mc.start import StartLike
 from mc.table import Rule
 
 __all__ = ["METHODS", "Seed", "consensus_times", "resolve_seed", "run_to_rest", "trajectories"]
-
-
-def consensus_times(
-    rule: Rule,
-    N: int | None = None,
-    *,
-    runs: int = 1000,
-    start: StartLike = "uniform",
-    network: Network | None = None,
-    method: str = "auto",
-    leap_size: float | None = None,
-    max_time: float | None = None,
-    patience: float | None = 20,
-    rng: Seed = None,
-    workers: int = 1,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
-) -> ConsensusTimes:
-    """Simulate independent runs until each comes to rest.
-
-    Args:
-        rule: a model from `theory`, or any other `Rule`.
-        N: the number of agents; not needed when `start` gives counts, or on a network.
-        runs: how many runs.
-        start: "uniform", "equal", "all:STATE", or counts or densities in state order. On a network
-            these are placed at random in each run; `Opinions` or {label: state} fixes each node.
-        network: who meets whom, from `theory.network`. Without it, anyone meets anyone.
-        method: "exact", "leap" (approximate), or "auto", which leaps above N = 10^5.
-        leap_size: reactions per agent in one leap, at most 1; the default suits N.
-        max_time: cut runs off at this time and count them as unfinished.
-        patience: without `max_time`, raise `SolverError` if one run alone does not end within this
-            many seconds. None waits for ever.
-        rng: a seed or a generator. The result records the seed.
-        workers: local processes. The numbers do not depend on it.
-        executor: runs the blocks in place of local processes.
-        progress: called with (runs done, runs in all); a run under way may count in part.
-
-    >>> import mc, theory
-    >>> result = mc.consensus_times(theory.MModel(M=5, r=1), N=1000, runs=200, rng=1)
-    >>> abs(result.mean - 39.45) < 4 * result.se, result.method
-    (True, 'exact')
-    """
-    result = run_to_rest(**locals())
-    for caveat in result.caveats:
-        warnings.warn(caveat, stacklevel=2)
-    return result
 
 
 def run_to_rest(
@@ -82,7 +35,32 @@ def run_to_rest(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> ConsensusTimes:
-    """`consensus_times` without its warnings, which stay in the result's `caveats`."""
+    """Simulate independent runs until each comes to rest.
+
+    `consensus_times` warns of the result's `caveats`; `mc.ensemble.run_to_rest` does not.
+
+    Args:
+        rule: a model from `theory`, or any other `Rule`.
+        N: the number of agents; not needed when `start` gives counts, or on a network.
+        runs: how many runs.
+        start: "uniform", "equal", "all:STATE", or counts or densities in state order. On a network
+            these are placed at random in each run; `Opinions` or {label: state} fixes each node.
+        network: who meets whom, from `theory.network`. Without it, anyone meets anyone.
+        method: "exact", "leap" (approximate), or "auto", which leaps above N = 10^5.
+        leap_size: reactions per agent in one leap, at most 1; the default suits N.
+        max_time: cut runs off at this time and count them as unfinished.
+        patience: without `max_time`, raise `SolverError` if one run alone does not end within this
+            many seconds, plus those that the finished runs took. None waits for ever.
+        rng: a seed or a generator. The result records the seed.
+        workers: local processes. The numbers do not depend on it.
+        executor: runs the blocks in place of local processes.
+        progress: called with (runs done, runs in all); a run under way may count in part.
+
+    >>> import mc, theory
+    >>> result = mc.consensus_times(theory.MModel(M=5, r=1), N=1000, runs=200, rng=1)
+    >>> abs(result.mean - 39.45) < 4 * result.se, result.method
+    (True, 'exact')
+    """
     plan = Plan(rule, N, runs, start, network, method, leap_size, rng)
     states = plan.table.states
     if max_time is None:
@@ -115,6 +93,9 @@ def run_to_rest(
             "they count under 'other', and `final` has the densities at rest"
         )
     return replace(result, caveats=tuple(caveats))
+
+
+consensus_times = with_warnings(run_to_rest, "consensus_times")
 
 
 def trajectories(

@@ -1,7 +1,6 @@
 """The stationary state, from runs that are long against their own correlation time."""
 
 import copy
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -15,7 +14,7 @@ from mc.inputs import InputError, time_array, whole
 from mc.network import Network
 from mc.parallel import Progress
 from mc.plan import Plan, Seed
-from mc.results import Stationary
+from mc.results import Stationary, with_warnings
 from mc.start import StartLike
 from mc.table import Rule
 from mc.work import seconds_per_time
@@ -26,40 +25,6 @@ _STUCK = 1000  # runs that stay apart for so many of their own correlation times
 _FIRST = 100  # the first length tried, in units of the fastest transition's time
 _AGENTS = 10_000  # in all runs together, by default: small runs come cheaper in numbers
 _SECONDS = 10  # runs grow no further than this much estimated work
-
-
-def stationary(
-    rule: Rule,
-    N: int | None = None,
-    *,
-    runs: int | None = None,
-    time: float | None = None,
-    start: StartLike = "uniform",
-    network: Network | None = None,
-    method: str = "auto",
-    leap_size: float | None = None,
-    rng: Seed = None,
-    workers: int = 1,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
-) -> Stationary:
-    """Measure the long-run distribution of a rule that never comes to rest.
-
-    There are 8 to 200 `runs` by default, and each lasts `time`. Left out, that grows to 200
-    correlation times, as far as about ten seconds of estimated work allow.
-    It warns if the runs are too short, come to rest, or sit in
-    different stable states, and if runs from a consensus settle elsewhere. `progress` is called
-    with (percent, 100). The other options are those of `consensus_times`.
-
-    >>> import mc, theory
-    >>> found = mc.stationary(theory.load_rule("voter").with_noise(0.5), N=11, rng=1)
-    >>> bool(abs(found.mean[0] - 0.5) < 4 * found.mean_se[0])
-    True
-    """
-    result = sample(**locals())
-    for caveat in result.caveats:
-        warnings.warn(caveat, stacklevel=2)
-    return result
 
 
 def sample(
@@ -77,7 +42,19 @@ def sample(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Stationary:
-    """`stationary` without its warnings, which stay in the result's `caveats`."""
+    """Measure the long-run distribution of a rule that never comes to rest.
+
+    There are 8 to 200 `runs` by default, and each lasts `time`. Left out, that grows to 200
+    correlation times, as far as about ten seconds of estimated work allow. There is a caveat if
+    the runs are too short, come to rest or disagree, or if a run from a consensus settles
+    elsewhere. `progress` is called with (percent, 100). The other options are those of
+    `consensus_times`.
+
+    >>> import mc, theory
+    >>> found = mc.stationary(theory.load_rule("voter").with_noise(0.5), N=11, rng=1)
+    >>> bool(abs(found.mean[0] - 0.5) < 4 * found.mean_se[0])
+    True
+    """
     plan = Plan(rule, N, 1, start, network, method, leap_size, rng)
     usual = min(max(_AGENTS // max(plan.start.N, 4 * plan.table.size), 8), 200)
     plan.runs = whole("runs", usual if runs is None else runs, 2, limits.RUNS)
@@ -106,7 +83,7 @@ def sample(
         counts = follow(plan, 0.8 * min(1, length / longest))
         last = np.hstack([counts[:, -1], np.tile(plan.start.zealots, (plan.runs, 1))])
         longest, moving = affordable(last), plan.table.activity(last, plan.start.N) > 0
-        wanted = min(longest, length * _growth(counts, moving.any()))
+        wanted = min(longest, length * _growth(counts, bool(moving.any())))
         if time or wanted < 1.5 * length:
             break
         length = wanted
@@ -115,6 +92,9 @@ def sample(
     if progress:
         progress(100, 100)
     return replace(result, caveats=tuple(caveats))
+
+
+stationary = with_warnings(sample, "stationary")
 
 
 def _growth(counts: np.ndarray, can_move: bool) -> float:

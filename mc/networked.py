@@ -62,7 +62,7 @@ class NetworkRuns(Runs):
                 within = wanted[first : passed.max()].searchsorted(clock[due] + steps.take(due, 1))
                 slots = np.vstack([filled[runs], first + within])
                 passes = slots[1:] > slots[:-1]
-                for row in np.flatnonzero(passes.any(axis=1)):
+                for row in np.flatnonzero(passes.any(axis=1)).tolist():
                     play(held, picked[top:row], codes[top:row])
                     top, here = row, passes[row]
                     self._keep(runs[here], slots[row, here], held[due[here]], log)

@@ -10,7 +10,6 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
 from multiprocessing.connection import wait
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
@@ -122,7 +121,7 @@ def _local_pool(workers: int, setup: Callable[[], object] | None) -> Iterator[_S
     pool = ProcessPoolExecutor(workers, initializer=_begin_worker, initargs=(stop, setup))
     with stop, order, pool:
         try:
-            yield partial(pool.submit, _stoppable)
+            yield lambda job: pool.submit(_stoppable, job)
         finally:
             order.send_bytes(b"stop")
 

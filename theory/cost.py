@@ -95,13 +95,15 @@ def require_affordable(cost: Cost) -> None:
 def _time_to_rest(rule: "PairRule", plan: Plan, start: StartLike, network: Any) -> tuple[Any, str]:
     """τ or None; and the reason, if it is exponential in N."""
     from theory.numeric.prediction.consensus import predict
+    from theory.numeric.prediction.refusals import Metastable
 
     N, densities = plan.start.N, plan.start.densities
     try:
-        return None if network else predict(rule, N, start=start).mean, ""
-    except (InputError, SolverError) as refusal:
-        if "exponential in N" in str(refusal):
-            return None, str(refusal)
+        return predict(rule, N, start=start, network=network).mean, ""
+    except Metastable as refusal:
+        return None, str(refusal)
+    except (InputError, SolverError):
+        pass
     # With too few agents to predict, or a τ past the floats, the mixed state still sets its scale.
     sides = rule.structure.sides
     if network or rule.zealots or not sides or not 0.3 < sum(densities[k] for k in sides[0]) < 0.7:

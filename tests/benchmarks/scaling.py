@@ -12,6 +12,7 @@ from itertools import product
 from statistics import median
 
 SIMULATE = "simulate --r 1 --seed 1 --workers 1"
+LATTICE = "trajectory --by mc --network lattice:1000 --until 100 --seed 1"
 CASES = [
     "--help",
     f"{SIMULATE} --M 5 --N 1000 --runs 2000",
@@ -20,6 +21,9 @@ CASES = [
     f"{SIMULATE} --M 5 --N 10000 --runs 2000",
     f"{SIMULATE} --M 50 --N 1000 --runs 2000",
     "simulate --r 3 --seed 1 --M 5 --N 1e9 --runs 1",
+    f"{LATTICE} --rule voter",
+    f"{LATTICE} --M 5 --r 1",
+    "stationary --by mc --M 5 --r 1 --noise 0.2 --N 1000 --seed 1 --workers 1",
     "trajectory --M 50 --r 1 --until 1",
     "exact --M 5 --r 3 --N 15",
     "exact --M 2 --r 3 --start 44,45,45,46",
