@@ -255,5 +255,7 @@ def test_warnings_and_hints(read):
     codes = FOLDER / "codes_without_scale.csv"
     assert "--scale 1..5 with M = 2" in read(codes, "--M 5 --column Q1").err
     assert "are 'Trust in people'" in read(FOLDER / "heading_word.csv", "--column trust").err
+    assert "--scale 1..5 with M = 2" in read(codes, "--column Q1").err
+    assert "--weight North" in read(FOLDER / "crosstab.csv", f"--M 3 {WORDS},x,y").err
     assert "(another id)" in read(codes, "--where id=9").err
     assert "--weight describes a survey" in read("equal", "--N 8 --weight w").err

@@ -95,7 +95,7 @@ class Header:
     def typed(self, column: int) -> str:
         """How to name the column on a command line."""
         name = self.name(column)
-        return shlex.quote(name) if name.isprintable() and len(name) < 50 else str(column + 1)
+        return for_shell(name) if name.isprintable() and len(name) < 50 else str(column + 1)
 
     def find(self, option: str, name: str) -> int:
         """The column with this heading, or else with this number."""
@@ -130,7 +130,8 @@ class Header:
         return cache(lambda cell: key(cell) in wanted or key(labels.get(cell, cell)) in wanted)
 
     def _matches(self, name: str) -> list[int]:
-        for spelling in (str.strip, key):
+        spellings: tuple[Callable[[str], str], ...] = (str.strip, key)
+        for spelling in spellings:
             wanted = spelling(name)
             for row in self.rows:
                 if found := [k for k, cell in enumerate(row.cells) if spelling(cell) == wanted]:
@@ -148,6 +149,11 @@ class Header:
         )
 
 
+def for_shell(text: str) -> str:
+    """Text as it must be typed on a command line."""
+    return f'"{text}"' if re.fullmatch(r"[\w ,.?]*'[\w ,.?']*", text) else shlex.quote(text)
+
+
 def is_comment(row: Row) -> bool:
     return row.cell(0).startswith("# ")
 
@@ -156,9 +162,11 @@ def _continues(headings: Row, row: Row) -> bool:
     """Whether `row` is a further header row of Qualtrics or SurveyMonkey."""
     above, below = ([key(cell).replace(" ", "") for cell in r.cells] for r in (headings, row))
     restated = {a for a, b in zip(above, below, strict=False) if a == b}
+    unfilled = {a for a, b in zip(above, below, strict=False) if a and not b}
     return (
-        below[0].startswith('{"importid"')
+        any(cell.startswith('{"importid"') for cell in below)
         or bool(restated & {"startdate", "responseid", "recordeddate", "progress", "finished"})
         or (above[0], below[0]) == ("v1", "responseid")
-        or (above[0] != "" == below[0] and (above[0] == "respondentid" or "response" in below))
+        or "respondentid" in unfilled
+        or (above[0] in unfilled and "response" in below)
     )

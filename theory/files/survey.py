@@ -18,6 +18,7 @@ from theory.files.tally import Tally
 from theory.files.text_files import PathLike
 from theory.model.arithmetic import quoted
 from theory.model.law import State
+from theory.model.network import counted
 from theory.model.rule import PairRule
 
 
@@ -82,6 +83,8 @@ def read_survey(
         tally, caveats = _tally(header, column, weight, where or {})
         amounts = _amounts(tally, rule.states, neutral, caveats)
         is_share = tally.weight is not None and header.is_called(tally.weight, SHARES)
+        if N is None and sum(amounts) == 1 and tally.weight is None:
+            raise InputError("it holds a single answer; give the population size with --N")
         if is_share or not tally.are_whole:
             _require_scalable(tally, N, must_add_up=is_share and weight is None)
     except InputError as error:
@@ -216,7 +219,7 @@ def _describe(
     survey.summary = (
         f"column {quoted(survey.column)}"
         + f" of sheet {quoted(header.sheet.name)}" * bool(header.sheet.name)
-        + f" from {header.sheet.place(first)}, {survey.rows:,} rows "
+        + f" from {header.sheet.place(first)}, {counted(survey.rows, 'row')} "
         + (
             "of one person each"
             if survey.weight is None

@@ -58,14 +58,15 @@ class Columns:
             raise InputError("it holds no answers; give a file with some")
         rest = [k for k in self.filled if k not in self.amounts]
         index = [k for k in self.serial if header.rows and not header.heading(k)]
+        numbering = [k for k in self.ids if k in self.serial]
         named = [k for k in rest if header.is_called(k, ANSWERS)]
         found = (
             named
             or [k for k in rest if k not in self.ids + self.weights + index]
-            or [k for k in rest if k not in self.ids or k not in self.serial]
+            or [k for k in rest if k not in numbering]
             or self.filled
         )
-        if given is None and len(found) == 1:
+        if given is None and len(found) == 1 and found[0] not in numbering:
             return found[0], None
         is_table = may_weigh and self._lists_once(found[0])
         if given is not None:  # it may name a table's counts, if it cannot be the answers
@@ -106,13 +107,14 @@ class Columns:
         return None
 
     def _unnamed_counts(self, column: int) -> list[int]:
-        """The numbers beside a list of every opinion: once each, or once for each group."""
+        """The numbers beside a list of opinions: once each, or all once for each group."""
         keys = [column, *(k for k in self.filled if k != column and k not in self.numeric)]
         levels = [len({row.cell(k) for row in self.rows}) for k in keys]
         different = len({tuple(map(row.cell, keys)) for row in self.rows})
         is_grid = self.header.is_short and len(self.rows) == different == math.prod(levels)
         is_full = levels[0] >= len(self.header.answers.listed) // 2 * 2
-        if not (is_full and (is_grid or self._lists_once(column))):
+        leads = all(k >= column or k in self.serial for k in self.filled)
+        if not ((is_full and is_grid) or ((is_full or leads) and self._lists_once(column))):
             return []
         return [k for k in self.numeric if k > column and k not in self.on_scale + self.serial]
 

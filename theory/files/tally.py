@@ -1,7 +1,6 @@
 """Counting a survey. Each row is an answer with a weight, or is left out for a stated reason."""
 
 import re
-import shlex
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
@@ -10,7 +9,7 @@ from itertools import islice
 
 from mc.inputs import InputError
 from theory.files.answers import BLANK, BLANKS, NEUTRAL, Weights, key
-from theory.files.header import COUNTS, SUMS_UP, TOTAL, Header, is_comment
+from theory.files.header import COUNTS, SUMS_UP, TOTAL, Header, for_shell, is_comment
 from theory.files.sheet import Row
 from theory.files.sheet_formats import DECLARED_MISSING
 from theory.model.arithmetic import quoted
@@ -114,8 +113,12 @@ class Tally:
     def _unknown(self, row: Row) -> InputError:
         header, cell = self.header, row.cell(self.column)
         label = header.sheet.labels.get(self.column, {}).get(cell)
-        value = f"={shlex.quote(cell)}" if cell.isprintable() and len(cell) < 80 else ""
-        advice = f"correct it, map the answers with --scale, or leave it out with --missing{value}"
+        value = f"={for_shell(cell)}" if cell.isprintable() and len(cell) < 80 else ""
+        codes = {key(other.cell(self.column)) for other in header.sample}
+        top = max((k for k in range(3, 12) if str(k) in codes), default=0)
+        are_codes = top and "-1" in header.answers.listed and not codes & {"-1", "-2"}
+        scale = "--scale" + f" (such as --scale 1..{top} with M = {top // 2})" * are_codes
+        advice = f"correct it, map the answers with {scale}, or leave it out with --missing{value}"
         if row.line == header.sample[0].line:
             is_count = cell.isdecimal() and self.weight is None and header.width > 1
             advice += "; give a column of counts as --weight" * is_count
