@@ -4,12 +4,14 @@ import shutil
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 import theory
 from theory.sweep.cluster import dask_executor
+from theory.sweep.store import exclusive
 
 LINE = "sweep --M 2,3 --N 100 --r 0.5:2:3 --runs 200 --seed 1 --out s.csv"
 GRID = {"M": [2, 3], "N": [100], "r": [0.5, 1, 2], "runs": 200, "rng": 1}
@@ -88,7 +90,8 @@ def test_other_settings_are_never_mixed_in(cli, unbroken, change):
         lambda _: b"my,data\n1,2\n",
         lambda _: b"\xff\xfe",
         lambda old: old.replace(b",1\n", b",2\n"),
-        lambda old: old.replace(b",0.5,", b",5E-01,", 1),
+        lambda old: old.replace(b",1\n", b",3\n"),
+        lambda old: old.replace(b",0.5,", b",half,", 1),
         lambda old: old.replace(b",0.5,", b",0.5,about ", 1),
     ],
 )
@@ -103,6 +106,50 @@ def test_a_stored_file_of_format_1_opens_whole(tmp_path):
     path = Path(shutil.copy(stored, tmp_path))
     rows = theory.run_sweep(path, M=[2], N=[100], r=[0.5, 2, 3], runs=50, workers=1)
     assert path.read_bytes().startswith(stored.read_bytes()) and len(rows) == 3
+
+
+def test_format_1_keeps_its_numbers(tmp_path):
+    stored = Path(__file__).parents[1] / "data/sweep_saved_by_pandas.csv"
+    rows = theory.run_sweep(tmp_path / "s.csv", M=[2], N=[20], r=[0.5, 2], runs=20, rng=7)
+    old = list(csv.DictReader(stored.read_text().splitlines()))
+    assert list(rows[0]) == list(old[0])
+    assert [row["tau"] for row in rows] == pytest.approx([float(row["tau"]) for row in old], 1e-12)
+
+
+def test_threads_give_the_same_file(tmp_path):
+    grid = {"M": [2], "N": [20, 100], "r": [0, 0.5, 2], "runs": 20, "rng": 1}
+    rows = theory.run_sweep(tmp_path / "one.csv", **grid, workers=1)
+    with ThreadPoolExecutor(4) as threads:
+        theory.run_sweep(tmp_path / "many.csv", **grid, executor=threads)
+    assert (tmp_path / "one.csv").read_bytes() == (tmp_path / "many.csv").read_bytes()
+    assert "froze" in rows[0]["note"] and not rows[-1]["note"]
+
+
+def test_an_error_cancels_the_points_on_the_callers_pool(tmp_path):
+    futures = []
+
+    class Pool(ProcessPoolExecutor):
+        def submit(self, job):
+            futures.append(super().submit(job))
+            return futures[-1]
+
+    def fail(done, total):
+        if done:
+            raise KeyError
+
+    grid = {"M": [2], "N": range(20, 80), "r": [1], "runs": 200}
+    with Pool(1) as pool, pytest.raises(KeyError):
+        theory.run_sweep(tmp_path / "s.csv", **grid, executor=pool, progress=fail)
+    assert sum(future.cancelled() for future in futures) > 40
+    assert len((tmp_path / "s.csv").read_text().splitlines()) == 2
+
+
+def test_the_lock_is_refused_twice_in_one_process(tmp_path):
+    with exclusive(tmp_path / "s.csv"):
+        for _ in range(2):
+            with pytest.raises(theory.InputError, match="another sweep"):
+                theory.run_sweep(tmp_path / "s.csv", **GRID)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_point_out_of_reach_gets_a_note(tmp_path):
@@ -141,3 +188,31 @@ def test_dask_with_a_worker_lost(tmp_path, unbroken, cli):
         assert not victim.is_alive()
         assert cli(LINE, "--scheduler", cluster.scheduler_address).status == 0
     assert (tmp_path / "lost.csv").read_bytes() == Path("s.csv").read_bytes() == unbroken
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("victim", ["scheduler", "worker"])
+def test_dask_that_dies_for_good(tmp_path, monkeypatch, victim):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("theory.sweep.cluster._GRACE", 1)
+    monkeypatch.setitem(
+        sys.modules["dask.config"].config["distributed"]["comm"]["timeouts"], "connect", "2s"
+    )
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    grid = {"M": [2], "N": range(20, 80), "r": [1], "runs": 200}
+    with distributed.LocalCluster(
+        1, threads_per_worker=1, processes=False, protocol="tcp", **options
+    ) as cluster:
+
+        def fail(done, total):
+            if done == 1:
+                cluster.sync(
+                    (cluster.scheduler if victim == "scheduler" else cluster.workers[0]).close
+                )
+
+        with (
+            pytest.raises(theory.SolverError, match=f"(?s){victim}.*rows are kept"),
+            dask_executor(cluster.scheduler_address) as executor,
+        ):
+            theory.run_sweep(tmp_path / "s.csv", **grid, executor=executor, progress=fail)
+    assert 2 <= len((tmp_path / "s.csv").read_text().splitlines()) < 60

@@ -1,14 +1,24 @@
-"""Dask as an executor."""
+"""Dask as an executor, and what to say when workers or the scheduler fail."""
 
-from collections.abc import Iterator
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
-from mc.inputs import InputError
+from mc.inputs import InputError, SolverError
+
+_GRACE = 20  # seconds for a lost worker to be replaced
 
 
 @contextmanager
-def dask_executor(address: str) -> Iterator[Executor]:
+def dask_executor(
+    address: str, notify: Callable[[str], None] = lambda message: None
+) -> Iterator[Executor]:
     """Connect to a running scheduler. Its workers need this package installed."""
     try:
         from distributed import Client
@@ -23,5 +33,65 @@ def dask_executor(address: str) -> Iterator[Executor]:
             f"no Dask scheduler answers at {address}; start one with "
             "`dask scheduler`, and give its address"
         ) from None
-    with client:
-        yield client.get_executor(pure=False)
+    ended, lost = threading.Event(), list[str]()
+    with _quiet_reconnection(), client:
+        if not (is_staffed := bool(client.nthreads())):
+            notify(f"the scheduler has no workers yet; waiting for `dask worker {address}`")
+        threading.Thread(target=_watch, args=(client, is_staffed, ended, lost), daemon=True).start()
+        try:
+            yield client.get_executor(pure=False)
+        except SolverError:
+            if lost or client.status != "running":
+                raise SolverError(
+                    f"{lost[0] if lost else 'the Dask scheduler was lost'} at {address}; the "
+                    "finished rows are kept, so restart the cluster and run the same command"
+                ) from None
+            raise
+        finally:
+            ended.set()
+
+
+@contextmanager
+def _quiet_reconnection() -> Iterator[None]:
+    """A client that is closed while it seeks a dead scheduler would log a traceback."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_news)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_news)
+
+
+def _watch(client: Any, is_staffed: bool, ended: threading.Event, lost: list[str]) -> None:
+    """Dask waits for ever once its last worker has died. Closing the client cancels the jobs."""
+    seen = time.monotonic() if is_staffed else None
+    while not ended.wait(0.5):
+        try:
+            seen = time.monotonic() if client.nthreads() else seen
+        except Exception:  # the scheduler is gone, and Dask cancels the jobs itself
+            return
+        if seen and time.monotonic() - seen > _GRACE:
+            lost.append("every Dask worker was lost")
+            client.close()
+            return
+
+
+@contextmanager
+def rows_kept(path: Path) -> Iterator[None]:
+    """Turn the failure of an executor, Dask's included, into a message on how to go on."""
+    try:
+        yield
+    except Exception as error:
+        is_dasks = type(error).__module__.partition(".")[0] in ("distributed", "tornado")
+        if not (is_dasks or isinstance(error, SolverError)):
+            raise
+        cause = (
+            f"a Dask worker or the scheduler died ({type(error).__name__})" if is_dasks else error
+        )
+        raise SolverError(
+            f"{cause}; the finished rows are kept in {path}, and the same sweep goes on from them"
+        ) from error

@@ -1,19 +1,22 @@
 """The CSV file of a sweep. It grows by whole rows, and is put in order at the end."""
 
-import csv
 import os
+import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from mc.inputs import InputError
 from theory.files.output import csv_text, require_writable, write_whole
-from theory.model.arithmetic import read_number
+from theory.files.sheet import split_rows
+from theory.files.text_files import decoded
 
-FORMAT = "1"
-POINT = ("M", "N", "r")
+#: Format 1 is the M-model over M, N and r; format 2 is any other sweep.
+FORMATS = ("1", "2")
 RESULTS = (
     "tau",
     "tau_se",
@@ -28,58 +31,76 @@ RESULTS = (
     "predicted_p_plus",
     "note",
 )
-SETTINGS = ("rejection", "start", "runs", "method", "max_time", "seed")
-COLUMNS = (*POINT, *RESULTS, *SETTINGS, "format_version")
-_HEADER = csv_text([COLUMNS]).encode()
-_KEPT = "it was left as it is; choose another --out"
+SETTINGS = ("start", "runs", "method", "max_time", "seed", "format_version")
+KEPT = "it was left as it is; choose another --out"
 
 Row = dict[str, str]
 
 
-def read_rows(path: Path) -> list[Row]:
-    """The whole rows of a sweep file. A last row that a crash cut short is left out."""
+def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
+    """The whole rows of a sweep file, also if pandas, R or a spreadsheet has saved it again.
+
+    A last row that a crash cut short is left out, and so is the header of `columns` if cut short.
+    """
     data = path.read_bytes() if path.is_file() else b""
-    if _HEADER.startswith(data):
+    if csv_text([columns]).encode().startswith(data):
         return []
     try:
-        text = data.decode("utf-8-sig")
-        header, *rows = (row for row in csv.reader(text.splitlines()) if "".join(row).strip())
-    except (ValueError, csv.Error):
-        header, rows = [], []
-    if "format_version" in header:
-        at = header.index("format_version")
-        if versions := {row[at] for row in rows if len(row) > at and row[at].isdigit()} - {FORMAT}:
+        data.decode()
+    except UnicodeDecodeError as error:  # a crash may cut a letter in two
+        data = data[: error.start] if error.reason == "unexpected end of data" else data
+    text = decoded(data, path)[0]
+    found, delimiter = split_rows(text)
+    lines = [(line, list(map(_unguarded, cells))) for line, cells in found if cells]
+    top = next((k for k, (_, cells) in enumerate(lines) if "format_version" in cells), None)
+    if top is None:
+        raise InputError(f"{path} is not a sweep file; {KEPT}")
+    header, rows = lines[top][1], []
+    for line, cells in lines[top + 1 :]:
+        row = {
+            name: _plain_number(cell, delimiter)
+            for name, cell in zip(header, cells + [""] * len(header), strict=False)
+            if not re.fullmatch(r"|Unnamed: \d+", name)  # the index of pandas or R
+        }
+        version = row["format_version"].removesuffix(".0")
+        if not version and line == lines[-1][0] and not text.endswith("\n"):
+            break
+        if version.isdecimal() and version not in FORMATS and len(cells) <= len(header):
             raise InputError(
-                f"{path} has format version {min(versions)[:20]}, and this release "
-                f"reads {FORMAT}; upgrade, or choose another --out"
+                f"{path} has format version {version[:20]}, and this release reads "
+                f"{' and '.join(FORMATS)}; upgrade, or choose another --out"
             )
-    if tuple(header) != COLUMNS:
-        raise InputError(
-            f"{path} is not a sweep file as this command writes it (a "
-            f"spreadsheet may have saved it anew); {_KEPT}"
-        )
-    whole = [_is_whole(row) for row in rows]
-    if rows and not whole[-1] and not text.endswith("\n"):
-        rows, whole = rows[:-1], whole[:-1]
-    if not all(whole):
-        raise InputError(
-            f"row {whole.index(False) + 1} of {path} is damaged or was edited; delete "
-            "that row to have it computed again"
-        )
-    return [dict(zip(COLUMNS, row, strict=True)) for row in rows]
+        numbers = [row[name] for name in row if is_numeric(name) and row[name]]
+        if version not in FORMATS or len(cells) > len(header) or not all(map(is_number, numbers)):
+            raise damaged(path, f"line {line}")
+        rows.append(row | {"format_version": version})
+    return rows
 
 
-def _is_whole(cells: list[str]) -> bool:
-    if len(cells) != len(COLUMNS) or cells[-1] != FORMAT:
-        return False
-    row = dict(zip(COLUMNS, cells, strict=True))
-    try:
-        for name in set(RESULTS) - {"sampler", "note"}:
-            float(row[name] or 0)
-        # A point spelled another way would be taken for a new one, and computed twice.
-        return all(row[name] == exact_text(read_number(name, row[name])) for name in POINT)
-    except ValueError:
-        return False
+def damaged(path: Path, place: str) -> InputError:
+    return InputError(
+        f"{place} of {path} is damaged or was edited; delete that row to have it computed again"
+    )
+
+
+def is_numeric(column: str) -> bool:
+    is_result = column in RESULTS or column.startswith(("wins[", "x[", "x_se["))
+    return is_result and column not in ("sampler", "note")
+
+
+def is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?(\d{1,1001}\.?\d{0,99}|\.\d{1,99})([eE][-+]?\d{1,3})?", cell))
+
+
+def _unguarded(cell: str) -> str:
+    """Without the mark that keeps a spreadsheet from running the text as a formula."""
+    return re.sub(r"^'(?=\s*[=+\-@])", "", cell)
+
+
+def _plain_number(cell: str, delimiter: str) -> str:
+    if delimiter != "," and is_number(cell.replace(",", ".")):
+        return cell.replace(",", ".")
+    return "" if cell in ("NA", "NaN", "nan") else cell
 
 
 def exact_text(number: Fraction) -> str:
@@ -88,23 +109,13 @@ def exact_text(number: Fraction) -> str:
     return str(written.numerator) if written.denominator == 1 else repr(float(written))
 
 
-def require_settings(path: Path, rows: list[Row], settings: Row) -> None:
-    for row in rows:
-        for name, value in settings.items():
-            if row[name] != value:
-                raise InputError(
-                    f"{path} holds results for {name} = "
-                    f"{row[name] or 'none'}, not {value or 'none'}; {_KEPT}"
-                )
+def write_rows(path: Path, columns: Sequence[str], rows: list[Row]) -> None:
+    write_whole(path, csv_text([columns, *([row.get(c, "") for c in columns] for row in rows)]))
 
 
-def write_rows(path: Path, rows: list[Row]) -> None:
-    write_whole(path, csv_text([COLUMNS, *([row[name] for name in COLUMNS] for row in rows)]))
-
-
-def append_row(path: Path, row: Row) -> None:
+def append_row(path: Path, columns: Sequence[str], row: Row) -> None:
     with path.open("ab") as file:
-        file.write(csv_text([[row[name] for name in COLUMNS]]).encode())
+        file.write(csv_text([[row.get(name, "") for name in columns]]).encode())
         file.flush()
         os.fsync(file.fileno())
 
@@ -113,25 +124,15 @@ def append_row(path: Path, row: Row) -> None:
 def exclusive(path: Path) -> Iterator[None]:
     """Keep a second sweep away from the file. The system drops the lock if this process dies."""
     require_writable(path)
-    lock = path.with_name(f".{path.name}.lock")
-    with lock.open("w") as file:
-        try:
-            if sys.platform == "win32":
-                import msvcrt
-
-                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise InputError(
-                f"another sweep is writing {path}; wait for it, or choose another --out"
-            ) from None
-        except OSError:
-            pass  # some network file systems have no locks
-        try:
-            yield
-        finally:
-            if sys.platform != "win32":
-                lock.unlink(missing_ok=True)
+    lock = path.resolve().with_name(f".{path.resolve().name}.lock")
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):  # some network file systems have no locks
+            try:
+                stack.enter_context(FileLock(lock, timeout=0))
+            except Timeout:
+                raise InputError(
+                    f"another sweep is writing {path}; wait for it, or choose another --out"
+                ) from None
+        if sys.platform != "win32":
+            stack.callback(lock.unlink, missing_ok=True)
+        yield
