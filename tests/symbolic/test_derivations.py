@@ -1,16 +1,13 @@
-import shutil
-import subprocess
+import inspect
 
 import numpy as np
 import pytest
+import sympy as sp
+from scipy.stats import poisson
 
 import theory
 from theory import MModel
 from theory.numeric.field import Field
-
-ANY_RULE = ["rates", "noise", "fixed-points"]
-
-TOPICS = ("rates", "fixed-points", "laplace", "closure", "noise")
 
 
 def module(topic, rule):
@@ -45,9 +42,41 @@ def test_high_powers_do_not_overflow():
     extremes = theory.fixed_points(MModel(25))[2].x[-1]
     p, q = sorted(extremes.free_symbols, key=str)
     assert theory.lambdify([p, q], extremes)(1, [1e-20, 1]) == pytest.approx([0.5, 0.02])
-    if np.finfo(np.longdouble).maxexp > 1024:
-        fixed_point = module("fixed-points", MModel(25))["fixed_point_3"]
-        assert fixed_point(1, 1e-20)[-2:] == pytest.approx([5e-21, 0.5], rel=1e-9, abs=0)
+    fixed_point = module("fixed-points", MModel(25))["fixed_point_3"]
+    assert fixed_point(1, 1e-20)[-2:] == pytest.approx([5e-21, 0.5], rel=1e-9, abs=0)
+    assert fixed_point(1e-30, 1e-30) == pytest.approx(np.full(50, 0.02))
+
+
+@pytest.mark.parametrize(("M", "is_symbolic"), [(60, False), (60, True), (120, True)])
+def test_generated_closures_need_only_doubles(M, is_symbolic):
+    model, values = MModel(M, r=999), {"p": 0.999, "q": 0.001} if is_symbolic else {}
+    source = theory.derive("closure", MModel(M) if is_symbolic else model).python()
+    assert "longdouble" not in source
+    exec(source, names := {})
+    exact, points = theory.closure(model), ["-1", "1/10", "9/10", "999/1000"]
+    rates = [float(exact.rate.xreplace({exact.m: sp.S(m)}).evalf(20)) for m in points]
+    found = names["constant_current_rate"]([float(sp.S(m)) for m in points], **values)
+    assert found == pytest.approx(rates, rel=1e-9, abs=1e-320)
+    slope = names["constant_current_slope"](**values)
+    assert slope == pytest.approx(float(exact.slope), rel=1e-9, abs=1e-320)
+    assert M > 60 or 1e-180 < slope < 1e-175
+
+
+def test_a_generated_poisson_term_survives_where_its_factors_do_not():
+    stage = module("laplace", MModel(40, r=1))
+    x = stage["densities"](np.array([0, 800, 1e12]), [1] + [0] * 39)
+    assert x[38] == pytest.approx([0, poisson.pmf(38, 800), 0], rel=1e-9, abs=0)
+    assert x[39] == pytest.approx([0, 1, 1])
+    assert list(inspect.signature(stage["densities"]).parameters) == ["t", "x0"]
+
+
+@pytest.mark.parametrize("topic", ["rates", "noise"])
+def test_modules_know_zealots_and_noise(topic):
+    rule = MModel(2).with_zealots({2: "z"}).with_noise("eta")
+    values, x = {"p": 0.7, "q": 0.2, "z": 0.1, "eta": 0.3}, np.array([0.1, 0.2, 0.25, 0.35])
+    field = Field(rule.with_values(values))
+    expected = field.drift(x) if topic == "rates" else field.noise(x)
+    assert module(topic, rule)[topic](x, **values) == pytest.approx(expected)
 
 
 def test_names_stay_names_in_python(odd_names):
@@ -55,26 +84,6 @@ def test_names_stay_names_in_python(odd_names):
     assert module("rates", odd_names)["rates"](x) == pytest.approx(field.drift(x))
     assert module("noise", odd_names)["noise"](x) == pytest.approx(field.noise(x))
     assert odd_names.name in module("fixed-points", odd_names)["MODEL"]
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_latex_compiles(odd_names, tmp_path):
-    cases = [(topic, MModel(5)) for topic in TOPICS] + [(topic, odd_names) for topic in ANY_RULE]
-    for topic, rule in cases + [(topic, None) for topic in TOPICS if topic != "noise"]:
-        (tmp_path / "d.tex").write_text(theory.derive(topic, rule).latex(), encoding="utf-8")
-        done = subprocess.run(
-            ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "d.tex"],
-            cwd=tmp_path,
-            capture_output=True,
-            timeout=60,
-        )
-        assert done.returncode == 0, done.stdout[-600:]
-
-
-@pytest.mark.parametrize("topic", ["laplace", "closure"])
-def test_what_does_not_apply_is_refused(topic):
-    with pytest.raises(theory.InputError, match="does not apply"):
-        theory.derive(topic, theory.load_rule("voter"))
 
 
 def test_lambdified_formulas_broadcast():

@@ -6,15 +6,8 @@ import sympy as sp
 
 import theory
 from theory import MModel
-from theory.symbolic.general import differences
 from theory.symbolic.laplace import f
 from theory.symbolic.notation import N
-
-
-@pytest.mark.parametrize("M", range(2, 9))
-@pytest.mark.parametrize("topic", ["rates", "fixed-points", "laplace", "closure"])
-def test_general_forms_equal_the_derived_ones(topic, M):
-    assert set(differences(topic, M)) == {0}
 
 
 @pytest.mark.parametrize("M", [2, 3, 5])

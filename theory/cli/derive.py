@@ -12,9 +12,7 @@ from theory.cli.options.values import number, one_of
 
 
 def derive(
-    topic: Annotated[
-        str, Argument(metavar="TOPIC", help="rates, fixed-points, laplace, closure or noise.")
-    ],
+    topic: Annotated[str, Argument(metavar="TOPIC", help="One of the topics above.")],
     model: ModelOptions,
     form: Annotated[
         str,
@@ -26,10 +24,13 @@ def derive(
     ] = "text",
     digits: Annotated[
         str | None,
-        Option("--digits", metavar="D", help="Significant digits of a number that is derived."),
+        Option(
+            "--digits", metavar="D", help="Significant digits, for stability and tipping-point."
+        ),
     ] = None,
     order: Annotated[
-        str | None, Option("--order", metavar="K", help="How far to take a series.")
+        str | None,
+        Option("--order", metavar="K", help="How far to take the series of stability or laplace."),
     ] = None,
     degree: Annotated[
         str | None, Option("--degree", metavar="Z", help="The degree, for pair-approximation.")
@@ -38,8 +39,9 @@ def derive(
 ) -> None:
     """Derive closed forms, with their steps.
 
-    TOPIC is rates, fixed-points, laplace, closure or noise. Parameters that are left out stay
-    symbols, and so does M. Example: persuasion derive rates --M 3
+    TOPIC is rates, noise, fixed-points, stability, tipping-point, laplace, closure or
+    pair-approximation. Parameters that are left out stay symbols, and so does M.
+    Example: persuasion derive rates --M 3
     """
     from theory.symbolic.notation import latex, text
 
@@ -55,7 +57,7 @@ def derive(
     )
     rendered = getattr(derivation, form)()
     if not as_json:
-        console.show(rendered)
+        (console.show if form == "text" else console.show_file)(rendered)
         return
     equations = [
         {"text": text(e), "latex": latex(e)} for _, shown in derivation.shown for e in shown

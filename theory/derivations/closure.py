@@ -1,57 +1,80 @@
 """The steps of `derive closure`."""
 
-from theory.derivations.document import Derivation, Step
+from itertools import pairwise
+
+from theory.derivations.document import Derivation
 from theory.derivations.numpy_module import Function
-from theory.derivations.parts import Parts, document, for_any_M
-from theory.model.m_model import require_m_model
+from theory.derivations.parts import ANY_M, Parts, document, told
 from theory.model.rule import PairRule
-from theory.symbolic import closure
-from theory.symbolic.notation import SIGMA, Equations, N, m, t
+from theory.symbolic import closure, constant_current, general
+from theory.symbolic.constant_current import SIGNS, J
+from theory.symbolic.ladder import Ladder, MissingProperty, ratios
+from theory.symbolic.notation import SIGMA, N, density_symbols, m, t
 
 TITLE = "The magnetization"
+
+_SENTENCES = {
+    "totals": "The magnetization is the difference between the totals of the two sides.",
+    "exact": "It changes by 2 when an agent crosses the middle bond, so $dm/dt$ is twice the "
+    "current there. This equation is exact, but not closed.",
+    "paper": "The paper's closure, an approximation: each side keeps the shape that it had at "
+    "$m = m₀ > 0|m = m_0 > 0$, where its first density has the mixed state's value. Put that into "
+    "the exact equation, separate the variables, and stop at $m = 1 - 1/N$. The time is far too "
+    "long, because $m$ grows linearly here and not exponentially.",
+    "no paper": "The paper's closure is left out: it starts from a mixed state with a mirror "
+    "symmetry, in which only opponents make an agent change sides.",
+    "bonds": "The constant-current closure, an approximation for a polarized population: the thin "
+    "middle stores almost nothing, so one current $J$ flows through every bond. With "
+    r"$α|\alpha$ the rate of an outward hop over that of an inward one, each density follows "
+    "from the one before.",
+    "profile": "This recurrence is of first order, so its solution is a power and a sum. The "
+    "negative side is the mirror image, with $J$ reversed.",
+    "sums": "Add up the densities of each side. These are the coefficients of its first density "
+    "and of the current.",
+    "balance": r"The sides must hold $σ± = (1 ± m)/2|\sigma_\pm = (1 \pm m)/2$, and the middle "
+    "bond carries $J$ too.",
+    "current": "These three equations are linear in $J$ and the two first densities. Solving "
+    "them closes the equation for $m$.",
+    "slope": "The slope of $2J$ at $m = 0$ estimates the growth rate of the mixed state.",
+    "limit": r"For large $r$ keep the highest powers, with the hop rates written as "
+    r"$2pσ±|2p\sigma_\pm$ and $2qσ∓|2q\sigma_\mp$, and $q = 1 - p$. A bias of "
+    r"$N^(-1/2)|N^{-1/2}$ needs the time $ln(N)/(2λ)|\ln N/(2\lambda)$ to reach order one.",
+}
 
 
 def derivation(rule: PairRule | None) -> Derivation:
     if rule is None:
-        return for_any_M(TITLE, "closure")
+        return Derivation(TITLE, ANY_M, told(_SENTENCES, general.closures()), [], {})
     return document(TITLE, rule, _closure(rule))
 
 
 def _closure(rule: PairRule) -> Parts:
-    model = require_m_model(rule, "the magnetization closure")
-    closure.closable_ladder(model)
-    paper, current = closure.paper_closure(model), closure.constant_current_closure(model)
-    steps = [
-        Step(
-            r"The magnetization $m = σ₊ - σ₋|m = \sigma_+ - \sigma_-$ obeys "
-            r"an exact equation, which is not closed.",
-            Equations(closure.magnetization_equation(model)),
-        ),
-        Step(
-            r"The paper's closure, an approximation: each side keeps the shape "
-            r"that it had at $m = m₀ > 0|m = m_0 > 0$. "
-            r"It gives the scaling $r^M$, but a time far too long, because $m$ "
-            r"grows linearly in it and not exponentially.",
-            paper.equations,
-        ),
-        Step(
-            r"The constant-current closure, an approximation for $r > 1$: one current "
-            r"$J$ flows through every bond, and the sides hold "
-            r"$σ± = (1 ± m)/2|\sigma_\pm = (1 \pm m)/2$. Its slope at "
-            r"$m = 0$ estimates the growth rate.",
-            current.equations,
-        ),
+    ladder, current = closure.closable_ladder(rule), closure.constant_current_closure(rule)
+    x = density_symbols(rule.law)
+    first = [x[side.positions[0]] for side in ladder.sides]
+    steps: general.Steps = {
+        "totals": ladder.totals | {m: SIGMA[1] - SIGMA[0]},
+        "exact": {closure.dm_dt: closure.magnetization_equation(rule).rhs},
+        "bonds": ratios(rule) | _bonds(ladder),
+        "sums": constant_current.side_sums(ladder),
+        "balance": constant_current.balance(ladder.sides, first),
+        "current": {J: constant_current.net_current(ladder.sides), closure.dm_dt: 2 * J},
+    }
+    rate = "dm/dt by the constant-current closure, an approximation."
+    functions = [
+        Function("constant_current_rate", rate, [m], current.rate),
+        Function("constant_current_slope", "Its slope at m = 0.", [], current.slope),
     ]
-    if model.rejection == 0:
-        steps.append(
-            Step(
-                "For large $r$ and $N$, with $q = 1 - p$, the leading terms are:",
-                closure.large_r_limit(model.M),
-            )
-        )
-    *named, (_, flow), _, _ = (equation.args for equation in current.equations)
-    sides = {SIGMA[0]: (1 - m) / 2, SIGMA[1]: (1 + m) / 2}
-    return steps, [
+    if ladder.is_mirrored:
+        steps["slope"] = {closure.growth: current.slope}
+    if _has_the_papers_rates(ladder):
+        steps["limit"] = dict(each.args for each in closure.large_r_limit(len(x) // 2))
+    try:
+        paper = closure.paper_closure(rule)
+    except MissingProperty:
+        return told(_SENTENCES, steps | {"no paper": {}}), functions
+    steps["paper"] = dict(each.args for each in paper.steps)
+    return told(_SENTENCES, steps), [
         Function(
             "paper_m",
             "m(t) by the paper's closure, an approximation.",
@@ -64,12 +87,28 @@ def _closure(rule: PairRule) -> Parts:
             [N, paper.m0],
             paper.tau1,
         ),
-        Function(
-            "constant_current_rate",
-            "dm/dt by the constant-current closure, an approximation.",
-            [m],
-            2 * flow,
-            sides | dict(named),
-        ),
-        Function("constant_current_slope", "Its slope at m = 0.", [], current.slope),
+        *functions,
     ]
+
+
+def _bonds(ladder: Ladder) -> general.Group:
+    x = density_symbols(ladder.law)
+    return {
+        x[outer]: alpha * x[inner] - sign * J / inward
+        for side, alphas, sign in zip(ladder.sides, ladder.alphas, SIGNS, strict=True)
+        for (inner, outer), alpha, inward in zip(
+            pairwise(side.positions), alphas, side.inward, strict=True
+        )
+    }
+
+
+def _has_the_papers_rates(ladder: Ladder) -> bool:
+    """Friends push outward and opponents pull inward, each at one rate on every bond."""
+    plus = ladder.sides[1]
+    return (
+        ladder.is_mirrored
+        and ladder.is_uniform
+        and ladder.only_opponents_pull_inward
+        and plus.crossing == plus.inward[0]
+        and plus.outward[0].xreplace({SIGMA[1]: 0}) == 0
+    )

@@ -58,7 +58,8 @@ class Derivation:
         """Readable plain text."""
         parts = [f"{self.topic}: {self.subject}"]
         for remark, relations in self.shown:
-            parts.append(textwrap.fill(_inline(remark, 0, "{}"), 100))
+            unbroken = re.sub(r"\$.+?\$", lambda match: match[0].replace(" ", "\0"), remark)
+            parts.append(textwrap.fill(_inline(unbroken, 0, "{}"), 100).replace("\0", " "))
             parts += ["\n".join(f"    {text(each)}" for each in relations)] * bool(relations)
         return "\n\n".join(parts) + "\n"
 

@@ -1,5 +1,6 @@
 """Derived results as the source of a module that needs numpy alone."""
 
+import inspect
 import keyword
 import re
 from dataclasses import dataclass, field
@@ -9,18 +10,11 @@ from typing import Any
 import sympy as sp
 from sympy.printing.numpy import NumPyPrinter
 
+from theory.derivations import module_helpers
 from theory.numeric.gateway import fits_double, is_long
 
-_HELPERS = '''
-
-def _stack(*entries):
-    return numpy.array(numpy.broadcast_arrays(*entries), dtype=float)
-
-
-def _wide(value):
-    """For high powers: the range is 1e4932 on x86 Linux, but that of a double on some systems."""
-    return numpy.asarray(value, dtype=numpy.longdouble)
-'''
+_MAY_LEAVE_THE_RANGE = re.compile(r"\*\*(?!2\b)|_Wide\(|/\(|numpy\.exp")
+_REMEDY = "for equal rates, derive it again with their values given"
 
 
 @dataclass(frozen=True)
@@ -33,6 +27,8 @@ class Function:
     value: Any
     #: Abbreviations that `value` uses, in order.
     where: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    #: Pairs whose difference `value` divides by, so that they must not be equal.
+    distinct: list[tuple[sp.Expr, sp.Expr]] = field(default_factory=list)
 
 
 def module_source(
@@ -40,7 +36,14 @@ def module_source(
 ) -> str:
     head = f'"""{topic}, derived by persuasion-model."""\n\nimport numpy\n\n'
     head += f"MODEL = {subject!a}\n"
-    return "\n\n".join([head + _HELPERS, *(_source(f, parameters) for f in functions)])
+    sources = [_source(function, parameters) for function in functions]
+    helpers = [module_helpers._stack]
+    if any(source.startswith("@") for source in sources):
+        helpers += [module_helpers._Wide, module_helpers._any_range]
+    copies = (
+        re.sub(r": Any(?: (=) )?| -> \w+", r"\1", inspect.getsource(each)) for each in helpers
+    )
+    return "\n\n".join([head, *copies, *sources])
 
 
 class _Printer(NumPyPrinter):
@@ -48,7 +51,10 @@ class _Printer(NumPyPrinter):
         if not is_long(number):
             return super()._print_Rational(number) if number.q > 1 else str(number)
         rounded = number.evalf(17)
-        return str(rounded) if fits_double(rounded) else f'_wide("{rounded}")'
+        if fits_double(rounded):
+            return str(rounded)
+        exponent = abs(number.p).bit_length() - number.q.bit_length()
+        return f"_Wide({(number / sp.S(2) ** exponent).evalf(17)}, {exponent})"
 
     _print_Integer = _print_Rational
 
@@ -63,18 +69,12 @@ _SPELLED = str.maketrans(
 )
 
 
-def _has_high_powers(function: Function) -> bool:
-    values = [function.value] if isinstance(function.value, sp.Expr) else function.value
-    powers = (p for v in {*values, *function.where.values()} for p in sp.S(v).atoms(sp.Pow))
-    return any(power.exp.is_Integer and abs(power.exp) > 20 for power in powers)
-
-
 def _source(function: Function, parameters: dict[sp.Symbol, sp.Expr | None]) -> str:
     taken = {
         "numpy",
         "sum",
         "_stack",
-        "_wide",
+        "ValueError",
         *(a[0] for a in function.arguments if isinstance(a, tuple)),
     }
     names: dict[sp.Symbol, sp.Symbol] = {}
@@ -106,18 +106,21 @@ def _source(function: Function, parameters: dict[sp.Symbol, sp.Expr | None]) -> 
             signature.append(name(argument))
     for symbol, default in sorted(parameters.items(), key=lambda item: item[1] is not None):
         signature.append(name(symbol) + ("" if default is None else f"={code(default)}"))
-    is_wide = _has_high_powers(function)
-    if is_wide:
-        body += [f"{identifier} = _wide({identifier})" for identifier in names.values()]
+    for pair in function.distinct:
+        first, second = map(code, pair)
+        problem = f"the formula needs the rates {first} and {second} to differ; {_REMEDY}"
+        body += [
+            f"if numpy.isclose(*_stack({first}, {second}), atol=0).any():",
+            f"    raise ValueError({problem!a})",
+        ]
     body += [f"{name(symbol)} = {code(value)}" for symbol, value in function.where.items()]
     if isinstance(function.value, sp.MatrixBase):
         body += [
             f"entries = {code(list(function.value))}",
             f"return entries.reshape({function.value.shape} + entries.shape[1:])",
         ]
-    elif is_wide and isinstance(function.value, sp.Expr):
-        body.append(f"return numpy.float64({code(function.value)})")
     else:
         body.append(f"return {code(function.value)}")
     lines = [f"def {function.name}({', '.join(signature)}):", f'"""{function.summary}"""', *body]
-    return "\n    ".join(lines) + "\n"
+    source = "\n    ".join(lines) + "\n"
+    return "@_any_range\n" * bool(_MAY_LEAVE_THE_RANGE.search(source)) + source

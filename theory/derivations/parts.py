@@ -2,27 +2,46 @@
 
 import sympy as sp
 
+from mc.inputs import InputError
 from theory.derivations.document import Derivation, Step
 from theory.derivations.numpy_module import Function
 from theory.model.rule import PairRule
-from theory.symbolic.general import general_forms
+from theory.symbolic import general
 from theory.symbolic.notation import Equations, Named, equations, state_tex
 
 Parts = tuple[list[Step], list[Function]]
 
+ANY_M = "M-model, any M"
 
-_RANGES = {
-    "rates": r"Here $1 < k < M$; the negative side is the mirror image.",
-    "laplace": r"Here $k < M$, $x0|x^0$ is the start, and $s$ belongs to the time $2pt$.",
-    "closure": r"The last two lines are the limit of large $r$, with $q = 1 - p$.",
+_ANY_M_FIXED_POINTS = {
+    "totals": "A consensus at $M$ or at $-M$ is at rest. Look for a fixed point at which both "
+    "sides have agents, with $p, q > 0$ and $M ≥ 2|M \\ge 2$.",
+    "recurrence": "No current leaves the ends of the ladder, so at rest no bond carries one. That "
+    r"gives each density from the one before, with $α|\alpha$ the rate of an outward hop over that "
+    "of an inward one.",
+    "profile": "This recurrence is of first order, so each side is geometric. Its total fixes its "
+    "first density.",
+    "middle": "The current on the middle bond must vanish too.",
+    "centre": r"So the two sums are equal. Each rises with its $α|\alpha$, so the ratios are equal "
+    r"too. With $σ± = (1 ± m)/2|\sigma_\pm = (1 \pm m)/2$ that has one solution.",
+    "mixed": "This is the mixed state. It is polarized if $r > 1$, and centralized if $r < 1$.",
 }
+
+
+def told(sentences: dict[str, str], steps: general.Steps) -> list[Step]:
+    """Each named group of equations with its sentence, in the order of the sentences."""
+    return [
+        Step(sentences[name], equations(steps[name].items()))
+        for name in sorted(steps, key=list(sentences).index)
+    ]
 
 
 def document(title: str, rule: PairRule, parts: Parts) -> Derivation:
     numbers = [
         f"{symbol} = {_short(value)}" for symbol, value in rule.given.items() if value != symbol
     ]
-    free = set().union(*(sp.S(c.xreplace(rule.given)).free_symbols for c in rule.law.probabilities))
+    amounts = (*rule.law.probabilities, *(group.share for group in rule.law.zealots))
+    free = set().union(*(sp.S(amount.xreplace(rule.given)).free_symbols for amount in amounts))
     parameters = {symbol: rule.defaults.get(symbol) for symbol in sorted(free, key=str)}
     subject = ", ".join([rule.name, *numbers])
     return Derivation(title, subject, *parts, parameters, structure=rule.symbolic_structure)
@@ -52,6 +71,7 @@ def entries(rule: PairRule, matrix: sp.Matrix, letter: str, upper: bool = False)
 
 
 def for_any_M(title: str, topic: str) -> Derivation:
-    remark = "These forms equal the derived ones for $M = 2$ to $8$. Give $M$ to see the steps."
-    step = Step(f"{remark} {_RANGES.get(topic, '')}", general_forms(topic))
-    return Derivation(title, "M-model, any M", [step], [], {})
+    """The fixed points for a symbolic M. Any other topic that comes here has no such form."""
+    if topic != "fixed-points":
+        raise InputError(f"the topic {topic} has no form for a symbolic M; give M or a rule")
+    return Derivation(title, ANY_M, told(_ANY_M_FIXED_POINTS, general.fixed_points()), [], {})

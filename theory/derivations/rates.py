@@ -4,60 +4,67 @@ import sympy as sp
 
 from theory.derivations.document import Derivation, Step
 from theory.derivations.numpy_module import Function
-from theory.derivations.parts import Parts, document, entries, for_any_M
+from theory.derivations.parts import ANY_M, Parts, document, entries, told
 from theory.model.rule import PairRule
-from theory.symbolic import rates
-from theory.symbolic.notation import Named, equations, state_tex
+from theory.symbolic import general, rates
+from theory.symbolic.notation import Named, state_tex
 
 TITLE = "Rate equations"
+_MOST_LISTED = 40  # states
+
+_SENTENCES = {
+    "totals": r"$σ±|\sigma_\pm$ is the total density on each side.",
+    "hops": "In one unit of time an agent is picked twice, on average, and meets a partner drawn "
+    "from the densities. Adding up the rule's outcomes over the partners gives each hop's rate.",
+    "currents": "The net current $j[k]|j_k$ from $k$ to $k + 1$ is the hops outward less those "
+    "inward, and none leaves the end of the ladder. On the middle bond, $j[0]|j_0$, the pair "
+    "$(1, -1)$ moves an agent only half as often, but equally both ways, which cancels.",
+    "drift": "For a large population, each density gains the hops into its state and loses those "
+    "out of it.",
+}
 
 
 def derivation(rule: PairRule | None) -> Derivation:
     if rule is None:
-        return for_any_M(TITLE, "rates")
+        note = " Here $1 < k < M$, and the negative side is the mirror image."
+        sentences = _SENTENCES | {"drift": _SENTENCES["drift"] + note}
+        return Derivation(TITLE, ANY_M, told(sentences, general.rates()), [], {})
     return document(TITLE, rule, _rates(rule))
 
 
-_MOST_LISTED = 40  # states
-
-
-_SIGMA = r"$σ±|\sigma_\pm$"
-
-
 def _rates(rule: PairRule) -> Parts:
-    x, totals = rates.densities(rule), rates.side_totals(rule.law)
-    drift, jacobian = rates.rate_equations(rule), rates.jacobian(rule, grouped=True)
-    hops = (
-        (
-            Named(
-                f"w[{rule.states[a]}→{rule.states[b]}]",
-                rf"w_{{{state_tex(rule.states[a])}\to{state_tex(rule.states[b])}}}",
-            ),
-            sp.Add(*(c * partner for partner, c in partners.items())).xreplace(rule.given),
+    law, states, x = rule.law, rule.states, rates.densities(rule)
+    named_sides = () if law.sides else rule.symbolic_structure.sides or ()
+    hops = {
+        Named(
+            f"w[{states[a]}→{states[b]}]", rf"w_{{{state_tex(states[a])}\to{state_tex(states[b])}}}"
+        ): sp.Add(*(c * partner for partner, c in partners.items()))
+        for (a, b), partners in sorted(rates.hop_rates(law, named_sides).items())
+    }
+    names = (equation.lhs for equation in rates.rate_equations(rule))
+    groups = {
+        "totals": rates.side_totals(law, named_sides),
+        "hops": hops,
+        "drift": dict(zip(names, rates.drift(law, named_sides), strict=True)),
+    }
+    groups = {
+        name: {left: sp.S(right.xreplace(rule.given)) for left, right in group.items()}
+        for name, group in groups.items()
+        if group
+    }
+    steps, jacobian = told(_SENTENCES, groups), rates.jacobian(rule, grouped=True)
+    steps.append(
+        Step(
+            "Differentiate the rate of each density by each density. The Jacobian has these "
+            "non-zero entries.",
+            entries(rule, jacobian, "J"),
         )
-        for (a, b), partners in sorted(rates.hop_rates(rule.law).items())
-    )
-    steps = [
-        Step(f"{_SIGMA} is the total density on each side.", equations(totals.items()))
-    ] * bool(totals)
-    steps += [
-        Step(
-            "In one unit of time an agent is picked twice, on average, and meets a partner "
-            "drawn from the densities. It changes state at these rates.",
-            equations(hops),
-        ),
-        Step(
-            "For a large population, each density gains the hops into "
-            "its state and loses those out of it.",
-            drift,
-        ),
-        Step("The Jacobian has these non-zero entries.", entries(rule, jacobian, "J"))
         if len(x) <= _MOST_LISTED
-        else Step("The Jacobian is too large to list here; the Python format has it."),
-    ]
-    order = "x holds the densities in state order."
+        else Step("The Jacobian is too large to list here; the Python format has it.")
+    )
+    order, totals = "x holds the densities in state order.", groups.get("totals", {})
     return steps, [
-        Function("rates", f"dx/dt. {order}", [("x", x)], [e.rhs for e in drift], totals),
+        Function("rates", f"dx/dt. {order}", [("x", x)], [*groups["drift"].values()], totals),
         Function(
             "jacobian", f"The derivatives of the rates. {order}", [("x", x)], jacobian, totals
         ),

@@ -2,16 +2,18 @@
 
 import base64
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
 from string import Template
 
 import matplotlib
+import sympy as sp
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import math_to_image
 
 from theory.figures.style import Plate
+from theory.symbolic.display import display
 from theory.symbolic.general import general_forms
 from theory.symbolic.notation import latex, text
 from theory.validation.check import Check
@@ -58,7 +60,7 @@ def report_page(
         if failed
         else f"All {len(checks)} checks pass.",
         figures="\n".join(_figure(number, *plate) for number, plate in enumerate(plates, start=1)),
-        formulas="\n".join(_formulas(*entry) for entry in _FORMULAS),
+        formulas="\n".join(_formulas()),
         checks=_table(
             ["check", "theory", "Monte Carlo", "tolerance", "of it, accuracy", "result"], check_rows
         ),
@@ -87,16 +89,20 @@ def _figure(number: int, plate: Plate, png: bytes) -> str:
     return f"<figure>{_image('png', png, plate.caption)}<figcaption>{caption}</figcaption></figure>"
 
 
-def _formulas(topic: str, which: slice, remark: str) -> str:
-    images = []
-    for equation in general_forms(topic).args[which]:
-        source, svg = latex(equation).replace(r"\frac", r"\dfrac"), io.BytesIO()
-        with matplotlib.rc_context({"text.usetex": False, "svg.fonttype": "path"}):
-            math_to_image(
-                f"${source}$", svg, FontProperties(size=14, math_fontfamily="cm"), format="svg"
-            )
-        images.append(_image("svg+xml", svg.getvalue(), text(equation)))
-    return f'<p>{escape(remark)}</p>\n<div class="formula">{"".join(images)}</div>'
+def _formulas() -> Iterator[str]:
+    groups = [general_forms(topic).args[which] for topic, which, _ in _FORMULAS]
+    for (*_, remark), shown in zip(_FORMULAS, display(groups), strict=True):
+        images = "".join(map(_formula, (*shown.relations, *shown.definitions)))
+        yield f'<p>{escape(remark)}</p>\n<div class="formula">{images}</div>'
+
+
+def _formula(equation: sp.Rel) -> str:
+    source, svg = latex(equation).replace(r"\frac", r"\dfrac"), io.BytesIO()
+    with matplotlib.rc_context({"text.usetex": False, "svg.fonttype": "path"}):
+        math_to_image(
+            f"${source}$", svg, FontProperties(size=14, math_fontfamily="cm"), format="svg"
+        )
+    return _image("svg+xml", svg.getvalue(), text(equation))
 
 
 def _table(header: list[str], rows: Iterable[list[str]]) -> str:

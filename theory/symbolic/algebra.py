@@ -61,6 +61,8 @@ def without_common_factors(formula: sp.Expr) -> sp.Expr:
     if formula.is_Atom or formula.is_Indexed:
         return formula
     if isinstance(formula, sp.Sum):
-        return sp.factor_terms(sp.Sum(sp.expand_power_exp(formula.function), *formula.limits))
+        term = without_common_factors(formula.function)
+        outside, inside = term.as_independent(*formula.variables, as_Add=False)
+        return outside * sp.Sum(inside, *formula.limits)
     formula = formula.func(*map(without_common_factors, formula.args))
     return sp.factor_terms(formula) if formula.is_Add else sp.powsimp(formula, combine="exp")

@@ -1,24 +1,17 @@
 """The magnetization m = σ₊ − σ₋: its exact equation, and two ways to close it."""
 
-from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 
 import sympy as sp
 
 from mc.inputs import InputError
-from theory.model.law import parameter
 from theory.model.m_model import MModel, P, Q
+from theory.symbolic import constant_current
 from theory.symbolic.algebra import in_m, unnested
-from theory.symbolic.ladder import (
-    Ladder,
-    MissingProperty,
-    Side,
-    Source,
-    as_structure,
-    ladder_of,
-    ratios,
-)
+from theory.symbolic.constant_current import SIGNS, J
+from theory.symbolic.ladder import Ladder, MissingProperty, Source, as_structure, ladder_of, ratios
 from theory.symbolic.notation import (
     SIDES_AT_M,
     SIGMA,
@@ -29,20 +22,19 @@ from theory.symbolic.notation import (
     density_symbols,
     equations,
     m,
+    r,
     t,
 )
 from theory.symbolic.stationary import mirrored_ladder, mixed_state
 
 m0 = Named("m₀", "m_{0}", positive=True)
 A = Named("A", positive=True)
-J = Named("J", real=True)
 x1_mixed = Named("x[1]ˢ", "{x_{1}^{s}}", positive=True)
 dm_dt = Named("dm/dt", r"\frac{dm}{dt}")
 tau1 = Named("τ₁", r"\tau_{1}")
 growth = Named("λ", r"\lambda")
-G = (Named("G₋", "G_{-}", positive=True), Named("G₊", "G_{+}", positive=True))
-H = (Named("H₋", "H_{-}", positive=True), Named("H₊", "H_{+}", positive=True))
-_TOPIC = "the magnetization closure"
+m_of_t = Named("m(t)")
+_TOPIC, _PAPER = "the magnetization closure", "the paper's closure"
 
 
 def magnetization_equation(model: Source) -> sp.Eq:
@@ -146,97 +138,53 @@ def _integrated() -> tuple[sp.Expr, sp.Expr]:
 
 
 def paper_closure(model: Source) -> PaperClosure:
-    topic = "the paper's closure"
-    ladder = mirrored_ladder(model, topic)
+    ladder = mirrored_ladder(model, _PAPER)
     x, (minus, plus) = density_symbols(ladder.law), (side.positions[0] for side in ladder.sides)
-    frozen = {x[minus]: x1_mixed * (1 - m) / (1 - m0), x[plus]: x1_mixed * (1 + m) / (1 + m0)}
-    rate = magnetization_equation(model).rhs.xreplace(frozen)
-    prefactor = sp.factor(rate * (1 - m0**2) / (1 - m**2)) / (1 - m0**2)
-    if prefactor.has(m):
-        raise MissingProperty(topic, "agents change sides even where they have no opponents")
-    solution, time = _integrated()
-    known = {x1_mixed: mixed_state(model)[plus]}
-    known[A] = prefactor.xreplace(known)
-    steps = [
-        *frozen.items(),
-        (x1_mixed, known[x1_mixed]),
-        (dm_dt, A * (1 - m**2)),
-        (A, prefactor),
-        (Named("m(t)"), solution),
-        (tau1, time),
-    ]
+    exact = magnetization_equation(model).rhs
+    steps = frozen_shape(exact, (x[minus], x[plus]), mixed_state(model)[plus])
+    prefactor = steps[A].xreplace(steps)
+    rate, solution, time = (steps[name].xreplace({A: prefactor}) for name in (dm_dt, m_of_t, tau1))
     return PaperClosure(
-        known[A] * (1 - m**2),
-        known[A],
-        solution.xreplace(known),
-        time.xreplace(known),
-        equations(steps, as_structure(model)),
+        rate, prefactor, solution, time, equations(steps.items(), as_structure(model))
     )
 
 
+def frozen_shape(
+    exact: sp.Expr, first: Sequence[sp.Expr], mixed: sp.Expr
+) -> dict[sp.Expr, sp.Expr]:
+    """The steps of the paper's closure, from dm/dt, x_∓1, and their value in the mixed state."""
+    frozen = {
+        x: x1_mixed * (1 + sign * m) / (1 + sign * m0) for x, sign in zip(first, SIGNS, strict=True)
+    }
+    prefactor = sp.factor(exact.xreplace(frozen) * (1 - m0**2) / (1 - m**2)) / (1 - m0**2)
+    if prefactor.has(m):
+        raise MissingProperty(_PAPER, "agents change sides even where they have no opponents")
+    solution, time = _integrated()
+    return frozen | {
+        x1_mixed: mixed,
+        dm_dt: A * (1 - m**2),
+        A: prefactor,
+        m_of_t: solution,
+        tau1: time,
+    }
+
+
 def one_way_currents(source: Source) -> tuple[tuple[sp.Expr, sp.Expr], dict[sp.Symbol, sp.Expr]]:
-    """The parts of J that flow toward −M and +M, and G± and H± in the ladder's `alphas`.
-
-    J is linear in the mass that each side has to hold, and these are the two terms.
-    """
-    return _one_way_currents(ladder_of(source, _TOPIC))
-
-
-@lru_cache(maxsize=32)
-def _one_way_currents(ladder: Ladder) -> tuple[tuple[sp.Expr, sp.Expr], dict[sp.Symbol, sp.Expr]]:
-    names: dict[sp.Symbol, sp.Expr] = {}
-    mass, middle = (sp.Dummy(), sp.Dummy()), J
-    for index, (side, sign) in enumerate(zip(ladder.sides, (-1, 1), strict=True)):
-        names[G[index]], names[H[index]] = _sums(side, ladder.alphas[index])
-        drained = sign * J * H[index] / side.inward[0] if side.inward else 0
-        middle += sign * side.crossing * (mass[index] + drained) / G[index]
-    current = -middle.xreplace({J: sp.S.Zero}) / middle.diff(J)
-    to_plus, to_minus = (sp.factor(current.diff(mass[k]) * SIGMA[k]) for k in (0, 1))
-    return (-to_minus, to_plus), names
-
-
-def _sums(side: Side, alphas: tuple[sp.Symbol, ...]) -> tuple[sp.Expr, sp.Expr]:
-    """G and H in the side's mass G·x₁ − H·J/v₁, from x_(k+1) = α_k·x_k − J/v_k."""
-    heights, drains, row = [sp.S.One], [], list[sp.Expr]()
-    for alpha, inward in zip(alphas, side.inward, strict=True):
-        heights.append(alpha * heights[-1])
-        leak = sp.S.One if inward == side.inward[0] else sp.factor(side.inward[0] / inward)
-        row = [*(alpha * term for term in row), leak]
-        drains += row
-    return sp.Add(*heights), sp.Add(*drains)
+    """The parts of J that flow toward −M and +M, and G± and H± in the ladder's `alphas`."""
+    ladder = ladder_of(source, _TOPIC)
+    return constant_current.one_way(ladder.sides), constant_current.side_sums(ladder)
 
 
 def constant_current_closure(model: Source) -> ConstantCurrentClosure:
-    (to_minus, to_plus), sums = one_way_currents(model)
-    current, alphas = sp.factor(to_plus - to_minus), ratios(model)
-    at_m = {alpha: in_m(ratio) for alpha, ratio in alphas.items()}
-    held = {name: unnested(each.xreplace(at_m | SIDES_AT_M)) for name, each in sums.items()}
-    rate = unnested(in_m(2 * current).xreplace(held))
-
-    # G± and H± to first order in m: stand-ins for the coefficients keep this short, whatever M.
-    linear, stand_ins = dict(SIDES_AT_M), defaultdict[tuple[sp.Expr, int], sp.Dummy](sp.Dummy)
-    for name, each in sums.items():
-        value, change = _at_the_centre(each, alphas)
-        sign = -1 if name in (G[0], H[0]) else 1
-        linear[name] = stand_ins[value, 0] + sign * m * stand_ins[sign * change, 1]
-    slope = sp.factor(2 * current.xreplace(linear).diff(m).xreplace({m: sp.S.Zero}))
-    values = {symbol: value for (value, _), symbol in stand_ins.items()}
-    slope = unnested(slope.xreplace(values))
+    ladder = ladder_of(model, _TOPIC)
+    current, sums = constant_current.net_current(ladder.sides), constant_current.side_sums(ladder)
+    alphas = ratios(model)
+    at_m = SIDES_AT_M | {alpha: in_m(ratio) for alpha, ratio in alphas.items()}
+    rate = in_m(2 * current).xreplace({name: each.xreplace(at_m) for name, each in sums.items()})
+    slope = unnested(constant_current.slope(current, sums, alphas))
     steps = [*alphas.items(), *sums.items(), (J, current), (dm_dt, 2 * J)]
-    steps += [(growth, slope)] * ladder_of(model).is_mirrored
-    return ConstantCurrentClosure(rate, slope, equations(steps, as_structure(model)))
-
-
-def _at_the_centre(each: sp.Expr, alphas: dict[sp.Symbol, sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
-    """The value and the slope at m = 0 of a sum of products of α's, by the chain rule."""
-    even = dict.fromkeys(SIGMA, sp.S.Half)
-    centre = even | {alpha: sp.factor(ratio.xreplace(even)) for alpha, ratio in alphas.items()}
-    inner = {sigma: sigma for sigma in SIGMA} | alphas
-    change = []
-    for symbol in each.free_symbols & inner.keys():
-        turn = sp.factor(inner[symbol].xreplace(SIDES_AT_M).diff(m).xreplace({m: sp.S.Zero}))
-        change += (turn * term for term in sp.Add.make_args(each.diff(symbol).xreplace(centre)))
-    return sp.S(each.xreplace(centre)), sp.Add(*change)
+    steps += [(growth, slope)] * ladder.is_mirrored
+    return ConstantCurrentClosure(unnested(rate), slope, equations(steps, as_structure(model)))
 
 
 def large_r_limit(M: int) -> Equations:
@@ -248,17 +196,28 @@ def large_r_limit(M: int) -> Equations:
     λ = 16/r**5
     τ = r**5*log(N)/32
     """
-    r = parameter("r")
-    slope = constant_current_closure(MModel(M)).slope.xreplace({P: r * Q})
-    top, bottom = sp.fraction(slope)
-    leading = (_leading(top, r) / _leading(bottom, r)).xreplace(
-        {Q: sp.limit(r / (1 + r), r, sp.oo) / r}
-    )
+    closable_ladder(MModel(M))
+    return leading_terms(constant_current_closure(MModel(M)).slope)
+
+
+def leading_terms(slope: sp.Expr) -> Equations:
+    """`large_r_limit` of a slope in p and q."""
+    leading = _leading(slope.xreplace({P: r / (1 + r), Q: 1 / (1 + r)}))
     escape = sp.solve(sp.exp(growth * t) / sp.sqrt(N) - 1, t, check=False)[0]
     escape = sp.expand_log(escape, force=True).xreplace({growth: leading})
     return equations([(growth, leading), (Named("τ", r"\tau"), escape)])
 
 
-def _leading(polynomial: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    terms = sp.Poly(polynomial, variable)
-    return terms.LC() * variable ** terms.degree()
+def _leading(formula: sp.Expr) -> sp.Expr:
+    """The term that dominates for large r, where no sum has terms of both signs."""
+    if isinstance(formula, sp.Sum):
+        ((index, _, last),) = formula.limits
+        return _leading(formula.function.xreplace({index: last}))
+    if formula.is_Add and formula.has(r):
+        terms = list(map(_leading, formula.args))
+        powers = [term.as_powers_dict()[r] for term in terms]
+        top = max(powers)
+        return sp.factor(sp.Add(*(t for t, k in zip(terms, powers, strict=True) if k == top)))
+    if formula.is_Mul or formula.is_Pow:
+        return sp.powsimp(formula.func(*map(_leading, formula.args)), combine="exp")
+    return formula

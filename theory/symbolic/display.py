@@ -21,6 +21,7 @@ from theory.symbolic.identity import are_equal
 from theory.symbolic.ladder import MissingProperty
 from theory.symbolic.mirror_pairs import paired
 from theory.symbolic.notation import SIGMA, G, Named, density_symbols, r
+from theory.symbolic.rates import side_totals
 from theory.symbolic.stationary import mixed_ratios
 
 #: More equations than anyone reads are shown as derived, since shortening them takes long.
@@ -81,9 +82,9 @@ class Shorthand:
         if G in stated:
             self.meanings[G] = self._in_r(stated[G])
         elif all(s == G or s.name != G.name for s in symbols | parameters):
-            if structure is None:
-                names = [r] * max((self._geometric_degree(e) for e in relations), default=0)
-            if len(names) > (r in parameters):
+            if structure is None and (sums := self._geometric_sums(relations)):
+                self.meanings[G] = max(sums, key=_length)
+            elif len(names) > (r in parameters) and structure:
                 self.meanings[G] = sp.Add(*accumulate(names, mul, initial=sp.S.One))
         self.undefined = {s: v for s, v in self.meanings.items() if s not in stated}
         self._shortest = cache(self._shortest_form)
@@ -116,23 +117,23 @@ class Shorthand:
         inside = {r}.union(*(part.free_symbols for part in forward))
         if not any(inside & power.base.free_symbols for power in formula.atoms(sp.Pow)):
             return formula
-        return without_common_factors(unnested(formula.xreplace(forward))).xreplace(back)
+        replaced = formula.xreplace(forward).replace(sp.Pow, _power_of_each)
+        return without_common_factors(unnested(replaced)).xreplace(back)
 
     def _spelled_out(self, formula: sp.Expr) -> sp.Expr:
         return formula.xreplace(self.meanings).xreplace(self.ratios)
 
-    def _geometric_degree(self, relation: sp.Rel) -> int:
-        """The highest power of a sum 1 + r + r² + … in a denominator."""
-        sums = {power.base for power in relation.atoms(sp.Pow) if power.exp.is_negative}
-        found = (f for total in sums for f in sp.Mul.make_args(self._in_r(1 / total) ** -1))
-        return max(
-            (
-                len(f.args) - 1
-                for f in found
-                if f.is_Add and {*f.args} == {r**k for k in range(len(f.args))}
-            ),
-            default=0,
-        )
+    def _geometric_sums(self, relations: list[sp.Rel]) -> list[sp.Expr]:
+        """The sums 1 + r + r² + … that the formulas divide by, for want of a rule that tells."""
+        powers = set().union(*(relation.atoms(sp.Pow) for relation in relations))
+        return [
+            total
+            for power in powers
+            if power.exp.is_negative
+            for total in self._in_r(power).atoms(sp.Add, sp.Sum)
+            if {*total.args} == {r**k for k in range(len(total.args))}
+            or (isinstance(total, sp.Sum) and total.function == r ** total.variables[0])
+        ]
 
 
 def _substitutions(ratios: dict[sp.Symbol, sp.Expr]) -> tuple[dict[sp.Expr, sp.Expr], ...]:
@@ -147,6 +148,10 @@ def _substitutions(ratios: dict[sp.Symbol, sp.Expr]) -> tuple[dict[sp.Expr, sp.E
         number, core = top.as_coeff_Mul()
         forward[core] = name * bottom.xreplace(back) / number
     return forward, {dummy: bottom for bottom, dummy in back.items()}
+
+
+def _power_of_each(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    return sp.expand_power_base(base**exponent, deep=False) if base.has(r) else base**exponent
 
 
 def _length(formula: sp.Expr) -> tuple[int, int]:
@@ -174,10 +179,5 @@ def _mixed_ratios(structure: Structure) -> list[sp.Expr]:
 
 
 def _totals(structure: Structure) -> dict[sp.Symbol, sp.Expr]:
-    law, x = structure.law, density_symbols(structure.law)
-    return {
-        sigma: sp.Add(*(x[k] for k in side), *(z for k, z in law.zealots if k in side)).xreplace(
-            structure.values
-        )
-        for sigma, side in zip(SIGMA, structure.sides or (), strict=False)
-    }
+    totals = side_totals(structure.law, structure.sides or ())
+    return {sigma: total.xreplace(structure.values) for sigma, total in totals.items()}

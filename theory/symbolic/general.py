@@ -1,123 +1,198 @@
-"""The M-model's results for a symbolic M, beside the proof that they are the derived ones.
+"""The M-model's results for a symbolic M ≥ 2, derived from `general_ladder`.
 
-Sympy cannot derive with an unknown number of equations, so these forms are written out.
-`differences` subtracts the derived result from each, at a given M; all must be zero.
+Each function returns its steps by name. Only the incomplete gamma function is typed in.
 """
+
+from functools import cache
 
 import sympy as sp
 
 from mc.inputs import InputError
-from theory.model.law import parameter
-from theory.model.m_model import MModel, P, Q
-from theory.symbolic import closure, laplace, rates, second_stage
-from theory.symbolic.closure import G, H
+from theory.symbolic import closure, constant_current
+from theory.symbolic.algebra import in_m
+from theory.symbolic.constant_current import G, H, J
+from theory.symbolic.general_ladder import M, current, general_sides, k, n, solve_recurrence, x
 from theory.symbolic.ladder import ALPHA
-from theory.symbolic.notation import SIGMA, Equations, N, Named, equations, m, t
-from theory.symbolic.stationary import mixed_state
+from theory.symbolic.laplace import f, s, scaled_time
+from theory.symbolic.notation import SIDES_AT_M, SIGMA, Equations, N, Named, equations, m, t
 
-M, k, n = (Named(name, integer=True) for name in "Mkn")
-x, x0 = sp.IndexedBase(Named("x")), sp.IndexedBase(Named("x0", "{x^{0}}"))
-_minus, _plus = SIGMA
-_r, _s, _f = parameter("r"), laplace.s, laplace.f
-_x1 = 1 / (2 * sp.Sum((P / Q) ** n, (n, 0, M - 1)))
-_x_k = sp.exp(-2 * P * t) * sp.Sum((2 * P * t) ** n * x0[k - n] / sp.factorial(n), (n, 0, k - 1))
-_hat_k = sp.Sum(x0[k - n] / (_s + 1) ** (n + 1), (n, 0, k - 1))
+#: Equations, as the right side for each left side.
+Group = dict[sp.Expr, sp.Expr]
+Steps = dict[str, Group]
 
-_FORMS: dict[str, dict[sp.Expr, sp.Expr]] = {
-    "rates": {
-        Named("dx[1]/dt", r"\dot{x}_{1}"): _plus * 2 * (Q * x[-1] - P * x[1])
-        + 2 * Q * _minus * (x[2] - x[1]),
-        Named("dx[k]/dt", r"\dot{x}_{k}"): 2 * P * _plus * (x[k - 1] - x[k])
-        + 2 * Q * _minus * (x[k + 1] - x[k]),
-        Named("dx[M]/dt", r"\dot{x}_{M}"): 2 * P * _plus * x[M - 1] - 2 * Q * _minus * x[M],
-        _plus: sp.Sum(x[n], (n, 1, M)),
-        _minus: sp.Sum(x[-n], (n, 1, M)),
-    },
-    "fixed-points": {Named("x[±k]", r"x_{\pm k}"): (P / Q) ** (k - 1) * _x1},
-    "laplace": {
-        Named("X[k](s)", r"\hat{x}_{k}(s)"): _hat_k,
-        Named("X[M](s)", r"\hat{x}_{M}(s)"): (x0[M] + _hat_k.xreplace({k: M - 1})) / _s,
-        Named("x[k](t)", "x_{k}(t)"): _x_k,
-        Named("x[M](t)", "x_{M}(t)"): 1 - sp.Sum(_x_k, (k, 1, M - 1)),
-        1 / N: sp.exp(-_f) * sp.Sum(_f**n / sp.factorial(n), (n, 0, M - 2)),
-        Named("1/N", r"\frac{1}{N}"): sp.uppergamma(M - 1, _f) / sp.gamma(M - 1),
-    },
-    "closure": {
-        closure.dm_dt: 2 * Q * (x[-1] * (1 + m) - x[1] * (1 - m)),
-        closure.A: 4 * Q * closure.m0 * _x1 / (1 - closure.m0**2),
-        G[1]: sp.Sum(ALPHA[1] ** n, (n, 0, M - 1)),
-        H[1]: sp.Sum((M - 1 - n) * ALPHA[1] ** n, (n, 0, M - 2)),
-        closure.J: 2
-        * Q
-        * _plus
-        * _minus
-        * (G[1] - G[0])
-        / (G[0] * G[1] + G[0] * H[1] + G[1] * H[0]),
-        closure.growth: 4 * (M - 1) / _r**M,
-        Named("τ", r"\tau"): _r**M * sp.log(N) / (8 * (M - 1)),
-    },
-}
+x0, X = sp.IndexedBase(Named("x0", "{x^{0}}")), sp.IndexedBase(Named("X", r"\hat{x}"))
+_PLACES = (sp.S.One, k, M)
+_MIXED = Named("x[±k]", r"x_{\pm k}")
+
+
+def _each(text: str, tex: str, values: Group) -> Group:
+    return {
+        Named(text.replace("@", str(place)), tex.replace("@", f"{{{place}}}")): value
+        for place, value in values.items()
+    }
+
+
+def _drift(place: sp.Expr) -> sp.Expr:
+    change = sp.collect(sp.expand(current(place - 1) - current(place)), SIGMA)
+    return sp.Add(*map(sp.factor_terms, change.args))
+
+
+@cache
+def rates() -> Steps:
+    plus = general_sides()[1]
+    return {
+        "totals": {SIGMA[1]: sp.Sum(x[n], (n, 1, M)), SIGMA[0]: sp.Sum(x[-n], (n, 1, M))},
+        "hops": {
+            Named("w[k→k+1]", r"w_{k\to k+1}"): plus.outward[0],
+            Named("w[k+1→k]", r"w_{k+1\to k}"): plus.inward[0],
+        },
+        "currents": _each("j[@]", "j_@", {place: current(place) for place in (0, k, M)}),
+        "drift": _each("dx[@]/dt", r"\dot{x}_@", {place: _drift(place) for place in _PLACES}),
+    }
+
+
+def _ratios() -> Group:
+    return {alpha: side.ratios[0] for alpha, side in zip(ALPHA, general_sides(), strict=True)}
+
+
+@cache
+def _profile() -> tuple[sp.Expr, sp.Expr, Group]:
+    """If the positive side carries the current J: x_k from x_(k−1), x_k from x_1, and G±, H±."""
+    (step,) = sp.solve(current(k - 1) - J, x[k])
+    step = ALPHA[1] * x[k - 1] + sp.expand(step - _ratios()[ALPHA[1]] * x[k - 1])
+    density = solve_recurrence(step, x, 1)
+    heights = sp.Sum(density.diff(x[1]).xreplace({k: n + 1}), (n, 0, M - 1))
+    (drains,) = density.atoms(sp.Sum)
+    # Summed over k, the term n occurs once for each k whose sum reaches it.
+    (lowest,) = sp.solve(drains.limits[0][2] - n, k)
+    drains = sp.Sum(
+        sp.summation(drains.function, (k, lowest, M)), (n, 0, drains.limits[0][2].xreplace({k: M}))
+    )
+    sums = {
+        names[side]: each.xreplace({ALPHA[1]: ALPHA[side]})
+        for side in (0, 1)
+        for names, each in ((G, heights), (H, drains))
+    }
+    return step, density, sums
+
+
+@cache
+def fixed_points() -> Steps:
+    step, density, sums = _profile()
+    step, density = (each.xreplace({J: sp.S.Zero}) for each in (step, density))
+    first = {x[sign]: sigma / g for sign, sigma, g in zip((-1, 1), SIGMA, G, strict=True)}
+    (centre,) = sp.solve(in_m(sp.Add(_ratios()[ALPHA[1]], -_ratios()[ALPHA[0]])), m)
+    totals = {sigma: share.xreplace({m: centre}) for sigma, share in SIDES_AT_M.items()}
+    ratio = _ratios()[ALPHA[1]].xreplace(totals)
+    # Multiplied through, so that no fraction is nested.
+    top, bottom = sp.fraction(ratio)
+    weight = top**n * bottom ** (M - 1 - n)
+    height = density.diff(x[1]).replace(sp.Pow, lambda _, power: weight.xreplace({n: power}))
+    return {
+        "totals": rates()["totals"],
+        "recurrence": _ratios() | {x[k]: step},
+        "profile": {x[k]: density, G[0]: sums[G[0]], G[1]: sums[G[1]]} | first,
+        "middle": {Named("j[0]", "j_{0}"): sp.factor(current(0).xreplace(first))},
+        "centre": {m: centre, Named("α±", r"\alpha_{\pm}"): ratio},
+        "mixed": {_MIXED: totals[SIGMA[1]] * height / sp.Sum(weight, *sums[G[1]].limits)},
+    }
+
+
+@cache
+def laplace() -> Steps:
+    won = {SIGMA[0]: sp.S.Zero, SIGMA[1]: sp.S.One, x[-1]: sp.S.Zero}
+    scale = -_drift(sp.S.One).xreplace(won).diff(x[1])
+    system = {place: sp.expand(_drift(place).xreplace(won) / scale) for place in _PLACES}
+    transformed = {
+        s * X[j] - x0[j]: rate.xreplace({x[i]: X[i] for i in (j, j - 1)})
+        for j, rate in system.items()
+    }
+    _, step, last = (
+        sp.solve(left - right, X[j])[0]
+        for j, (left, right) in zip(system, transformed.items(), strict=True)
+    )
+    # The first equation is the general one with X_0 = 0.
+    hat = solve_recurrence(step, X, 0).xreplace({X[0]: sp.S.Zero})
+    constant, total = hat.as_independent(sp.Sum, as_Add=False)
+    weight, pole = total.function.as_independent(s, as_Add=False)
+    order = sp.Dummy(integer=True, positive=True)
+    pole = sp.powsimp(sp.powdenest(constant * pole, force=True))
+    wait = sp.inverse_laplace_transform(pole.xreplace({n: order - 1}), s, scaled_time)
+    decay, wait = (
+        wait.xreplace({order: n + 1}).rewrite(sp.factorial).as_independent(n, as_Add=False)
+    )
+    hat, density = sp.Sum(weight * pole, *total.limits), sp.Sum(weight * wait, *total.limits)
+    in_time = {
+        k: decay * density,
+        M: 1 - decay * sp.Sum(density.function, *total.limits, (k, 1, M - 1)),
+    }
+    # From x_1 = 1, x_k has the one term n = k − 1.
+    behind = (decay * sp.Sum(wait, (n, 0, M - 2))).xreplace({scaled_time: f})
+    return {
+        "system": {scaled_time: scale * t} | _each("dx[@]/dt′", r"\frac{dx_@}{dt'}", system),
+        "transformed": transformed,
+        "recurrence": {X[k]: step},
+        "in_s": _each(
+            "X[@](s)",
+            r"\hat{x}_@(s)",
+            {k: hat, M: last.xreplace({X[M - 1]: hat.xreplace({k: M - 1})})},
+        ),
+        "in_time": _each(
+            "x[@](t)",
+            "x_@(t)",
+            {j: each.xreplace({scaled_time: scale * t}) for j, each in in_time.items()},
+        ),
+        "behind": {1 / N: behind},
+        "typed": {Named("1/N", r"\frac{1}{N}"): sp.uppergamma(M - 1, f) / sp.gamma(M - 1)},
+    }
+
+
+@cache
+def closures() -> Steps:
+    exact, (step, density, sums) = in_m(2 * current(0)), _profile()
+    mixed = fixed_points()["mixed"][_MIXED].xreplace({k: sp.S.One})
+    flow = constant_current.net_current(general_sides())
+    slope = constant_current.slope(flow, sums, _ratios())
+    return {
+        "totals": rates()["totals"] | {m: SIGMA[1] - SIGMA[0]},
+        "exact": {closure.dm_dt: exact},
+        "paper": closure.frozen_shape(exact, (x[-1], x[1]), mixed),
+        "bonds": _ratios() | {x[k]: step},
+        "profile": {x[k]: density},
+        "sums": sums,
+        "balance": constant_current.balance(general_sides(), (x[-1], x[1])),
+        "current": {J: flow, closure.dm_dt: 2 * J},
+        "slope": {closure.growth: slope},
+        "limit": dict(each.args for each in closure.leading_terms(slope)),
+    }
 
 
 def general_forms(topic: str) -> Equations:
     """Results for any M ≥ 2, without rejection: "rates", "fixed-points", "laplace" or "closure".
 
+    They are derived for a symbolic M; `derive(topic)` gives the steps. The last line of "laplace"
+    alone is typed in: it names the sum before it as an incomplete gamma function.
+
     >>> general_forms("fixed-points")
     r = p/q
-    x[±k] = r**(k - 1)/(2*Sum(r**n, (n, 0, M - 1)))
+    G = Sum(r**n, (n, 0, M - 1))
+    x[±k] = r**(k - 1)/(2*G)
     """
-    if topic not in _FORMS:
-        raise InputError(
-            f"{topic!r} has no form for a symbolic M; give M, or use {', '.join(_FORMS)}"
-        )
-    return equations(_FORMS[topic].items())
-
-
-def differences(topic: str, size: int) -> list[sp.Expr]:
-    """Each general form at M = `size`, for each k that it covers, minus the derived result."""
-    model = MModel(size)
-    stage = laplace.laplace_solution(model)
-    symbols = {
-        x[state]: density
-        for state, density in zip(model.states, rates.densities(model), strict=True)
-    }
-    symbols |= {x0[index]: value for index, value in enumerate(stage.initial, start=1)}
-    return [
-        sp.factor(
-            sp.expand(form.xreplace({M: sp.S(size)}).subs(k, at).doit().xreplace(symbols) - derived)
-        )
-        for form, cases in zip(_FORMS[topic].values(), _derived(topic, model, stage), strict=True)
-        for at, derived in (cases if isinstance(cases, list) else [(1, cases)])
-    ]
-
-
-def _derived(topic: str, model: MModel, stage: laplace.LaplaceSolution) -> list[sp.Expr]:
-    """For each form, the derived expression, or a list of (k, expression)."""
-    size = model.M
     if topic == "rates":
-        first, *inner, last = rates.drift(model.law)[size:]
-        totals = rates.side_totals(model.law)
-        return [first, list(enumerate(inner, start=2)), last, totals[_plus], totals[_minus]]
-    if topic == "fixed-points":
-        return [list(zip(map(abs, map(int, model.states)), mixed_state(model), strict=True))]
-    if topic == "laplace":
-        *hats, last_hat = (equation.rhs for equation in stage.in_s)
-        *densities, last = (equation.rhs for equation in stage.equations)
-        behind = second_stage.f_equation(size).lhs / N
-        return [
-            list(enumerate(hats, 1)),
-            last_hat,
-            list(enumerate(densities, 1)),
-            last,
-            behind,
-            behind,
-        ]
-    (to_minus, to_plus), sums = closure.one_way_currents(model.law)
-    return [
-        closure.magnetization_equation(model).rhs,
-        closure.paper_closure(model).A,
-        sums[G[1]],
-        sums[H[1]],
-        to_plus - to_minus,
-        *(equation.rhs for equation in closure.large_r_limit(size)),
-    ]
+        forms = rates()["drift"] | rates()["totals"]
+    elif topic == "fixed-points":
+        forms = fixed_points()["mixed"]
+    elif topic == "laplace":
+        steps = laplace()
+        forms = steps["in_s"] | steps["in_time"] | steps["behind"] | steps["typed"]
+    elif topic == "closure":
+        steps = closures()
+        paper, sums = steps["paper"], {name: steps["sums"][name] for name in (G[1], H[1])}
+        forms = steps["exact"] | {closure.A: sp.powsimp(paper[closure.A].xreplace(paper))} | sums
+        forms |= {J: steps["current"][J]} | steps["limit"]
+    else:
+        raise InputError(
+            f"{topic!r} has no form for a symbolic M; give M, or use rates, fixed-points, laplace "
+            "or closure"
+        )
+    return equations(forms.items())

@@ -17,7 +17,7 @@ from theory.model.law import Law, total
 from theory.model.rule import PairRule
 from theory.model.structure import Order, Structure, structure_of
 from theory.symbolic.notation import SIGMA, Named, density_symbols
-from theory.symbolic.rates import hop_rates
+from theory.symbolic.rates import hop_rates, side_totals
 
 #: A rule stands for its `symbolic_structure`, and a law for its structure with no values.
 Source = PairRule | Structure | Law
@@ -99,9 +99,7 @@ class Ladder:
     @property
     def totals(self) -> dict[sp.Symbol, sp.Expr]:
         """σ± as sums of densities."""
-        x = density_symbols(self.law)
-        sums = (sp.Add(*(x[k] for k in side.positions)) for side in self.sides)
-        return dict(zip(SIGMA, sums, strict=True))
+        return side_totals(self.law, tuple(side.positions for side in self.sides))
 
     @cached_property
     def alphas(self) -> tuple[tuple[sp.Symbol, ...], ...]:

@@ -12,7 +12,7 @@ import sympy as sp
 
 #: Polynomials in these, and in whole numbers such as M, are written in falling powers: s + 1.
 _FALLING = frozenset(("s", "ℓ", "λ", "N"))
-_PARAMETER = 1  # its rank among the factors
+_WHOLE, _PARAMETER = 0.5, 1  # their ranks among the factors
 
 
 class Product(NamedTuple):
@@ -53,7 +53,7 @@ def ordered_product(product: sp.Expr, in_sum: bool = False) -> Product:
     top, bottom = (sp.S(size.p), sp.S(size.q)) if size.is_Rational else (size, sp.S.One)
     above, below = ([number] if number is not sp.S.One else [] for number in (top, bottom))
     for base, exponent in powers:
-        is_below = _is_negative(exponent)
+        is_below = all(map(_is_negative, sp.Add.make_args(exponent)))
         exponent = -exponent if is_below else exponent
         factor = base if exponent == 1 else sp.Pow(base, exponent, evaluate=False)
         (below if is_below else above).append(factor)
@@ -113,11 +113,14 @@ def _factor_key(factor: sp.Expr) -> tuple[Any, ...]:
     higher_first = -exponent if exponent.is_Rational else 0
     if base.is_Symbol:
         rank = _PARAMETER if _is_parameter(base) else 3 if "[" in base.name else 2
+        rank = _WHOLE if base.is_integer else rank
         return rank + 0.2 * (base.name == "G"), _natural(base.name), higher_first
     if base.is_Add:
         terms = _by_power(base)
         inside = [_factor_key(f) for term in terms for f in sp.Mul.make_args(term)]
         rank = 1.5 if all(map(_is_parameter, base.free_symbols)) else 4
+        rank = _WHOLE + 0.1 if base.is_integer else rank
+        rank = 2.5 if rank == 4 and any(s.name in _FALLING for s in base.free_symbols) else rank
         return rank, (len(terms), _powers(terms[-1])[2], inside, not _is_negative(terms[-1])), 0
     if base.is_number:
         return 0, _natural(str(base) if not base.is_Rational else ""), 0

@@ -107,6 +107,9 @@ class _Latex(LatexPrinter):
             return letter[1] + f"_{{{letter[2]}}}" * bool(letter[2])
         return tex_text(name)
 
+    def _print_Order(self, rest: sp.Order) -> str:
+        return rf"O\left({latex(rest.expr)}\right)"
+
     def _print_Integer(self, number: sp.Integer) -> str:
         return sp.latex(_printable(number))
 
@@ -128,6 +131,9 @@ class _Text(StrPrinter):
         return "**".join(
             text(part) if _is_one_token(part) else f"({text(part)})" for part in power.args
         )
+
+    def _print_Order(self, rest: sp.Order) -> str:
+        return f"O({text(rest.expr)})"
 
     def _print_Relational(self, relation: sp.Rel) -> str:
         sign = "=" if relation.rel_op == "==" else relation.rel_op

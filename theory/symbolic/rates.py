@@ -7,16 +7,24 @@ import sympy as sp
 
 from theory.model.law import Law, total
 from theory.model.rule import PairRule
+from theory.model.structure import Order, structure_of
 from theory.symbolic.notation import SIGMA, Equations, by_state, density_symbols, equations
 
+Sides = tuple[Order, ...]
 
-@lru_cache(maxsize=32)
-def hop_rates(law: Law) -> dict[tuple[int, int], dict[sp.Symbol, sp.Expr]]:
+
+def hop_rates(law: Law, sides: Sides = ()) -> dict[tuple[int, int], dict[sp.Symbol, sp.Expr]]:
     """The rate at which one agent goes from state a to b, as {partner's density: coefficient}.
 
     In one unit of time an agent is picked first once and second once, on average. A partner may
-    also be σ±, a share of zealots, or 1 for a spontaneous change.
+    also be σ±, a share of zealots, or 1 for a spontaneous change. σ± belong to signed states,
+    unless `sides` says which named states they sum.
     """
+    return _hop_rates(law, sides or (law.sides and structure_of(law, {}).sides) or ())
+
+
+@lru_cache(maxsize=32)
+def _hop_rates(law: Law, sides: Sides) -> dict[tuple[int, int], dict[sp.Symbol, sp.Expr]]:
     parts: dict[tuple[int, int], dict[int, list[sp.Expr]]] = defaultdict(lambda: defaultdict(list))
     for a, b, new_a, new_b, probability in law.meetings:
         if new_a != a:
@@ -24,7 +32,7 @@ def hop_rates(law: Law) -> dict[tuple[int, int], dict[sp.Symbol, sp.Expr]]:
         if new_b != b:
             parts[b, new_b][a].append(probability)
     rates = {
-        hop: _by_side(law, {partner: total(terms) for partner, terms in partners.items()})
+        hop: _by_side(law, sides, {partner: total(terms) for partner, terms in partners.items()})
         for hop, partners in parts.items()
     }
     x = density_symbols(law)
@@ -38,13 +46,12 @@ def hop_rates(law: Law) -> dict[tuple[int, int], dict[sp.Symbol, sp.Expr]]:
     return rates
 
 
-def _by_side(law: Law, coefficients: dict[int, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+def _by_side(law: Law, sides: Sides, coefficients: dict[int, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
     """Write partners as σ± where a whole side takes part, plus what differs within the side."""
     x, grouped = density_symbols(law), {}
-    for sigma, side in zip(SIGMA, law.sides or (), strict=False):
+    for sigma, side in zip(SIGMA, sides, strict=False):
         if len(side) > 1 and all(state in coefficients for state in side):
-            outermost_first = sorted(side, key=lambda state: -abs(int(law.states[state])))
-            grouped[sigma] = Counter(coefficients[k] for k in outermost_first).most_common(1)[0][0]
+            grouped[sigma] = Counter(coefficients[k] for k in side[::-1]).most_common(1)[0][0]
             for state in side:
                 if (own := coefficients.pop(state)) != grouped[sigma]:
                     grouped[x[state]] = own - grouped[sigma]
@@ -52,11 +59,11 @@ def _by_side(law: Law, coefficients: dict[int, sp.Expr]) -> dict[sp.Symbol, sp.E
 
 
 @lru_cache(maxsize=32)
-def drift(law: Law) -> tuple[sp.Expr, ...]:
+def drift(law: Law, sides: Sides = ()) -> tuple[sp.Expr, ...]:
     """The rate of change of each density: hops in minus hops out, grouped by σ±."""
     x = density_symbols(law)
     terms: list[dict[sp.Expr, list[sp.Expr]]] = [defaultdict(list) for _ in x]
-    for (source, target), partners in hop_rates(law).items():
+    for (source, target), partners in hop_rates(law, sides).items():
         for partner, coefficient in partners.items():
             group = partner if partner in SIGMA else sp.S.One
             flux = coefficient * x[source] * partner / group
@@ -72,12 +79,12 @@ def _grouped(sigma: sp.Expr, fluxes: sp.Expr) -> sp.Expr:
     return fluxes if sigma == 1 else sp.Mul(sigma, *sp.Mul.make_args(sp.factor_terms(fluxes)))
 
 
-def side_totals(law: Law) -> dict[sp.Symbol, sp.Expr]:
+def side_totals(law: Law, sides: Sides = ()) -> dict[sp.Symbol, sp.Expr]:
     """σ± as sums of densities, zealots included; empty for states without a sign."""
     x = density_symbols(law)
     return {
         sigma: sp.Add(*(x[k] for k in side), *(z for k, z in law.zealots if k in side))
-        for sigma, side in zip(SIGMA, law.sides or (), strict=False)
+        for sigma, side in zip(SIGMA, sides or law.sides or (), strict=False)
     }
 
 
