@@ -37,7 +37,7 @@ def test_forms_that_go_into_a_paper(topic, line):
 
 def read(line, symbols):
     """The two sides of a printed equation. Symbols that are not known are new."""
-    name = r"d\w+(?:\[[^]]+\])?/dt′?|[^\W\d][\w₀-₉₊₋′]*(?:\[[^]]+\]ˢ?(?:\([0st]\))?)?(?:(?<=[mS])\(t′?\))?"
+    name = r"d\w+(?:\[[^]]+\])?/dt′?|[mS]\(t′?\)|[^\W\d][\w₊₋′]*(?:\[[^]]+\]ˢ?(?:\([0st]\))?)?"
     found = {}
 
     def plain(match):

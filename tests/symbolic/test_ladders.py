@@ -125,7 +125,7 @@ def test_laplace_with_zealots_on_one_side():
 
 
 JUMPS = PairRule([-2, -1, 1, 2], [((2, -2), (-1, -2), 0.5), ((1, 1), (2, 2), 0.5)])
-DOUBTS = PairRule([-2, -1, 1, 2], [((1, 1), (2, 1), 0.5)], spontaneous=[(2, 1, 0.1)])
+DOUBTS = PairRule([-2, -1, 1, 2], [], spontaneous=[(1, 2, 0.5), (2, 1, 0.1)])
 
 
 @pytest.mark.parametrize(

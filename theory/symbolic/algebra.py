@@ -1,7 +1,8 @@
 """Rearrangements that never multiply a sum out, so that they stay fast for a long ladder."""
 
 from collections import Counter
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import and_, or_
 
 import sympy as sp
 
@@ -47,10 +48,7 @@ def _one_fraction(formula: sp.Expr) -> sp.Expr:
     if not formula.is_Add:
         return formula
     terms = [_one_fraction(term) for term in formula.args]
-    below = Counter[sp.Expr]()
-    for term in terms:
-        powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
-        below |= Counter({base: -int(n) for base, n in powers if n.is_Integer and n < 0})
+    below = reduce(or_, (_powers(term, -1) for term in terms))
     common = sp.Mul(*(base**n for base, n in below.items()))
     return sp.Add(*(term * common for term in terms)) / common
 
@@ -65,4 +63,21 @@ def without_common_factors(formula: sp.Expr) -> sp.Expr:
         outside, inside = term.as_independent(*formula.variables, as_Add=False)
         return outside * sp.Sum(inside, *formula.limits)
     formula = formula.func(*map(without_common_factors, formula.args))
-    return sp.factor_terms(formula) if formula.is_Add else sp.powsimp(formula, combine="exp")
+    if not formula.is_Add:
+        is_symbolic = any(f.is_Pow and not f.exp.is_number for f in sp.Mul.make_args(formula))
+        return sp.powsimp(formula, combine="exp") if is_symbolic else formula
+    content, total = formula.primitive()
+    shared = reduce(and_, (_powers(term, 1) for term in total.args))
+    common = sp.Mul(*(base**n for base, n in shared.items()))
+    if common == 1 and content == 1:
+        return formula
+    inside = sp.Add(*(term / common for term in total.args))
+    return (
+        sp.Mul(content, inside, evaluate=False) if common == 1 else sp.Mul(content, common, inside)
+    )
+
+
+def _powers(term: sp.Expr, sign: int) -> Counter[sp.Expr]:
+    """The whole powers above the line of a product, or with sign −1 those below it."""
+    powers = (f.as_base_exp() for f in sp.Mul.make_args(term) if sign < 0 or not f.is_Number)
+    return +Counter({base: sign * int(n) for base, n in powers if n.is_Integer})

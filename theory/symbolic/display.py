@@ -114,8 +114,9 @@ class Shorthand:
     def _in_r(self, formula: sp.Expr) -> sp.Expr:
         """Rates stay in p and q, as 2pσ₊ − 2qσ₋ does; r is for what divides or has powers."""
         forward, back = self._in_ratios
-        inside = {r}.union(*(part.free_symbols for part in forward))
-        if not any(inside & power.base.free_symbols for power in formula.atoms(sp.Pow)):
+        powered = set().union(*(power.base.free_symbols for power in formula.atoms(sp.Pow)))
+        ratios = (ratio.free_symbols for ratio in (r, *self.ratios.values()))
+        if not any(each & powered and each <= formula.free_symbols for each in ratios):
             return formula
         replaced = formula.xreplace(forward).replace(sp.Pow, _power_of_each)
         return without_common_factors(unnested(replaced)).xreplace(back)

@@ -124,7 +124,7 @@ def laplace() -> Steps:
     hat, density = sp.Sum(weight * pole, *total.limits), sp.Sum(weight * wait, *total.limits)
     in_time = {
         k: decay * density,
-        M: 1 - decay * sp.Sum(density.function, *total.limits, (k, 1, M - 1)),
+        M: 1 - sp.Sum(decay * density, (k, 1, M - 1)),
     }
     # From x_1 = 1, x_k has the one term n = k − 1.
     behind = (decay * sp.Sum(wait, (n, 0, M - 2))).xreplace({scaled_time: f})

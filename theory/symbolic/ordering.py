@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 #: Polynomials in these, and in whole numbers such as M, are written in falling powers: s + 1.
-_FALLING = frozenset(("s", "ℓ", "λ", "N"))
+_FALLING = frozenset(("s", "ℓ", "λ", "N", "y", "z_c"))
 _WHOLE, _PARAMETER = 0.5, 1  # their ranks among the factors
 
 

@@ -74,9 +74,6 @@ def ladder_points(source: Source) -> list[Point]:
     return [*(face(x, k) for k in (*ends, *(side for side in alone if side[1:]))), two_sided]
 
 
-m_model_points = ladder_points
-
-
 def _stuck(side: Side, totals: dict[sp.Symbol, sp.Expr]) -> list[int]:
     """The positions from which no agent moves outward."""
     rates = [*(rate.xreplace(totals) for rate in side.outward), 0]
