@@ -95,6 +95,11 @@ def test_conserved_quantities(start):
     assert "conserves" in rough.caveats[0]
 
 
+def test_a_rule_that_never_acts_keeps_the_spread_of_its_start():
+    found = find_stationary(MModel(2, p=0, q=0), 1000, by="theory")
+    assert found.variance == pytest.approx([3 / 16 / 1000] * 4)
+
+
 def test_an_epidemic_is_only_quasi_stationary():
     sis = load_rule("sis")
     lingering, final = (find_stationary(sis, 1000, by=by) for by in ("theory", "exact"))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+import mc
 from mc.inputs import InputError
 from mc.long_run import sample
 from mc.parallel import Progress
@@ -24,6 +25,7 @@ __all__ = ["METHODS", "Part", "Stationary", "find_stationary", "stationary"]
 
 METHODS = ("auto", "exact", "theory", "mc")
 _QUICK = 50_000  # configurations whose master equation takes seconds
+_FEW_AGENTS = 16  # a larger network has more than that
 
 
 def stationary(
@@ -76,34 +78,38 @@ def find_stationary(
     if by not in METHODS:
         raise InputError(f"unknown method {by!r:.40}; use one of {', '.join(METHODS)}")
     rule.require_numbers()
-    space = configurations(rule, N, start, network)
-    asks_for_runs = sampling.get("runs") is not None or sampling.get("time") is not None
-    if by == "auto" and not asks_for_runs and space.count <= min(_QUICK, space.most):
-        by = "exact"
-    elif by == "auto":
-        by = "mc" if network or asks_for_runs else "theory"
-    if by != "mc" and asks_for_runs:
+    if sampling.get("runs") is not None or sampling.get("time") is not None:
+        if by not in ("auto", "mc"):
+            raise InputError("runs and a time are for Monte Carlo; leave them out, or use --by mc")
+        by = "mc"
+    if network is not None and by == "theory":
         raise InputError(
-            "the runs and the time are for Monte Carlo; leave them out, or use --by mc"
+            "the linear-noise approximation is for a well-mixed population; on a network use "
+            "--by mc, or --by exact if it is small"
         )
-    if by == "theory":
-        if network:
-            raise InputError(
-                "the linear-noise approximation is for a well-mixed population; on a network use "
-                "--by mc, or --by exact if it is small"
-            )
-        return linear_noise(space.rule, space.start)
-    is_searched = not network and len(rule.states) <= limits.COVARIANCE_STATES
-    if by == "exact":
-        is_searched &= space.count <= space.most
-        return solve_stationary(space, stable_points(space.rule) if is_searched else [], announce)
+    if (
+        network is None
+        or by == "exact"
+        or (by == "auto" and getattr(network, "agents", 0) <= _FEW_AGENTS)
+    ):
+        space = configurations(rule, N, start, network)
+        if by == "exact" or (by == "auto" and space.count <= min(_QUICK, space.most)):
+            stable = _rivals(space.rule) if network is None and space.count <= space.most else []
+            return solve_stationary(space, stable, announce)
+        if by != "mc" and network is None:
+            return linear_noise(space.rule, space.start)
     if announce and sampling.get("time") is None:
         announce("simulating until the runs are long against their correlation time")
     found = sample(rule, N, start=start, network=network, **sampling)
-    return _from_sample(found, stable_points(space.rule) if is_searched else [])
+    return _from_sample(found, _rivals(rule.sized(found.N)) if network is None else [])
 
 
-def _from_sample(found: Any, stable: list[np.ndarray]) -> Stationary:
+def _rivals(rule: PairRule) -> list[np.ndarray]:
+    """The stable points, if they are quickly found."""
+    return stable_points(rule) if len(rule.states) <= limits.COVARIANCE_STATES else []
+
+
+def _from_sample(found: mc.Stationary, stable: list[np.ndarray]) -> Stationary:
     caveats = found.caveats
     if len(stable) > 1:
         places = ", ".join(described(found.states, x) for x in stable[:4])

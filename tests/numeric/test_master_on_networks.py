@@ -64,6 +64,8 @@ def test_a_zealot_replaces_any_node_of_a_named_start():
 def test_refusals():
     with pytest.raises(InputError, match=r"configurations.*`simulate`"):
         exact_time(VOTER, network=theory.network("lattice:100"))
+    with pytest.raises(InputError, match=r"past the limit.*`simulate`"):
+        exact_time(VOTER, network=theory.network("lattice:5"))
     with pytest.raises(InputError, match="has 5 agents"):
         exact_time(VOTER, 6, network=theory.network("ring:5"))
     with pytest.raises(InputError, match="`stationary`"):

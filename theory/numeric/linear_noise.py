@@ -13,14 +13,14 @@ from scipy.special import ndtr
 from mc.inputs import InputError, SolverError
 from mc.start import Start
 from theory.model.rule import PairRule
-from theory.numeric import ode
 from theory.numeric.field import Field
 from theory.numeric.fixed_points import numerical_points
 from theory.numeric.stationary_result import Part, Stationary, described
+from theory.numeric.trajectory import trajectory
 from theory.symbolic.noise import conserved_quantities
 from theory.symbolic.notation import density_symbols
 
-_HORIZON = 200  # relaxation times for which the flow from the start is followed
+_HORIZON = 50  # relaxation times for which the flow from the start is followed
 _SAME = 1e-6  # densities that differ by less belong to one point
 _DOUBTFUL = 0.1  # relative size of the next order in 1/N
 TOO_LARGE = (
@@ -78,14 +78,14 @@ class Gaussian:
 def linear_noise(rule: PairRule, start: Start) -> Stationary:
     field, x0 = Field(rule), np.array(start.densities, dtype=float)
     conserves = _conserved(field).shape[1] > 1
-    points = _settled(field, x0) if conserves else stable_points(rule)
+    points = _settled(field, start) if conserves else stable_points(rule)
     if not points:
         raise InputError(
             "the rate equations have no stable fixed point here, as when they cycle or drift "
             "freely, so there is no linear-noise approximation; use --by exact or --by mc"
         )
     states = [Gaussian(field, start, x) for x in points]
-    end = _flow(field, x0, _HORIZON / min(s.rate for s in states))
+    end = points[0] if conserves else _flow(rule, start, _HORIZON / min(s.rate for s in states))
     chosen = [min(states, key=lambda s: abs(s.x - end).max())]
     if field.mirror is not None:
         twins = [s for s in states if abs(s.x - chosen[0].x[field.mirror]).max() < _SAME]
@@ -127,8 +127,8 @@ def _caveats(
         )
     if len(chosen) == 1 and abs(end - chosen[0].x).max() > 1e-3:
         yield (
-            f"from this start the rate equations do not settle at {here}: they may cycle, or rest "
-            "at an unstable point; --by mc shows what the agents do"
+            f"from this start the rate equations were not seen to settle at {here}: they may "
+            "cycle, or rest at an unstable point; --by mc shows what the agents do"
         )
     if conserves:
         yield (
@@ -153,15 +153,19 @@ def _conserved(field: Field) -> np.ndarray:
     return np.array([[1] * field.size, *others], dtype=float).T
 
 
-def _flow(field: Field, x: np.ndarray, time: float) -> np.ndarray:
-    return ode.solve(*ode.flow(field), (0, time), x, t_eval=[time], rtol=1e-10, atol=1e-14).y[:, 0]
+def _flow(rule: PairRule, start: Start, time: float) -> np.ndarray:
+    """Where the rate equations lead; if they cannot be followed, the start itself."""
+    try:
+        return trajectory(rule, [time], start=start.counts or "uniform").x[0]
+    except SolverError:
+        return np.array(start.densities, dtype=float)
 
 
-def _settled(field: Field, x: np.ndarray) -> list[np.ndarray]:
+def _settled(field: Field, start: Start) -> list[np.ndarray]:
     """With conserved quantities the fixed points come in families, and the start picks one."""
     slowest = field.weights[field.weights > 0].min(initial=1)
-    for time in (_HORIZON / slowest, 10 * _HORIZON / slowest):
-        if abs(field.drift(x := _flow(field, x, time))).max() < 1e-10 * slowest:
+    for time in (4 * _HORIZON / slowest, 100 * _HORIZON / slowest):
+        if abs(field.drift(x := _flow(field.rule, start, time))).max() < 1e-10 * slowest:
             return [np.where(x > 1e-13, x, 0)]
     return []
 

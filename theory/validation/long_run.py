@@ -1,7 +1,6 @@
 """Checks of the stationary state, and of the densities at rest."""
 
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ import mc
 from mc.ensemble import run_to_rest
 from mc.inputs import InputError
 from mc.long_run import sample
-from mc.start import apportion
 from theory.long_run import find_stationary
 from theory.numeric.linear_noise import TOO_LARGE
 from theory.numeric.master.configurations import configuration_count
@@ -36,7 +34,7 @@ def check_exact_stationary(setting: Setting) -> list[Check]:
 def check_linear_noise(setting: Setting) -> list[Check]:
     if setting.rule.structure.lasting:
         return []
-    large = _resized(setting, _LARGE)
+    large = setting.resized(_LARGE)
     expected: Any = find_stationary(large.rule, large.N, start=large.start, by="theory")
     if TOO_LARGE in expected.caveats:
         raise InputError(f"at N = {large.N:,}, {TOO_LARGE}")
@@ -71,17 +69,7 @@ def check_final(setting: Setting) -> list[Check]:
 def _small(setting: Setting) -> Setting:
     size = len(setting.rule.states)
     quick = (N for N in range(3, 13) if configuration_count(N, size) <= 2500)
-    return _resized(setting, min(setting.N, max(quick, default=2)))
-
-
-def _resized(setting: Setting, N: int) -> Setting:
-    """In the same proportions, except that no group of zealots is lost."""
-    rule, before = setting.rule.populated(setting.start, setting.N)
-    zealots = [max(min(count, 1), round(count * N / before.N)) for count in before.zealots]
-    groups = zip(rule.law.zealots, zealots, strict=True)
-    rule = rule.with_values({group.share.name: Fraction(count, N) for group, count in groups})
-    start = apportion(list(before.densities), N - sum(zealots)) if before.counts else "uniform"
-    return replace(setting, rule=rule, N=N, start=start)
+    return setting.resized(min(setting.N, max(quick, default=2)))
 
 
 def _sampled(setting: Setting, runs: int, steps: int) -> mc.Stationary:

@@ -10,9 +10,7 @@ import sympy as sp
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from theory.numeric.master.configurations import Configurations, configuration_count
-
-__all__ = ["Chain", "build_chain", "configuration_count", "exact_jumps"]
+from theory.numeric.master.configurations import Configurations
 
 
 @dataclass(frozen=True)
@@ -101,8 +99,8 @@ def _reached(jumps: sparse.csr_array, first: np.ndarray) -> np.ndarray:
         return first
     if len(first) > 1:  # one more configuration, which leads to each of the start's
         door = sparse.csr_array((np.ones(len(first)), first, [0, len(first)]), shape=(1, count))
-        jumps = sparse.vstack([jumps, door], format="csr")
-        jumps.resize(count + 1, count + 1)
+        nothing = sparse.csr_array((1, 1))
+        jumps = sparse.block_array([[jumps, None], [door, nothing]], format="csr")
     source = count if len(first) > 1 else int(first[0])
     reached = breadth_first_order(jumps, source, return_predecessors=False)
     return np.sort(reached[reached < count])

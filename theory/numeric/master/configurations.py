@@ -26,11 +26,14 @@ class Configurations(ABC):
     placements = 1
     #: The largest count that is solved in floating point.
     most: int
-    #: Each with its probability in one step, for each pair of agents that can make it.
-    moves: list[Move]
 
     def __init__(self, rule: PairRule, start: Start) -> None:
         self.rule, self.start = rule, start
+
+    @property
+    @abstractmethod
+    def moves(self) -> list[Move]:
+        """Each with its probability in one step, for each pair of agents that can make it."""
 
     @property
     @abstractmethod
@@ -58,14 +61,14 @@ class WellMixed(Configurations):
 
     def __init__(self, rule: PairRule, start: Start) -> None:
         super().__init__(rule, start)
-        pairs = start.N * (start.N - 1)
-        self.moves = [
-            move._replace(probability=move.probability / pairs) for move in rule.structure.reactions
-        ]
         self.count = configuration_count(start.free, start.size)
-        self.most = min(
-            limits.CONFIGURATIONS, limits.CONFIGURATION_MOVES // (len(self.moves) + start.size)
-        )
+        moves = len(rule.law.reactions) + start.size
+        self.most = min(limits.CONFIGURATIONS, limits.CONFIGURATION_MOVES // moves)
+
+    @cached_property
+    def moves(self) -> list[Move]:
+        pairs, reactions = self.start.N * (self.start.N - 1), self.rule.structure.reactions
+        return [move._replace(probability=move.probability / pairs) for move in reactions]
 
     @cached_property
     def counts(self) -> np.ndarray:

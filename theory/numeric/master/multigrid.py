@@ -75,7 +75,7 @@ def _cells(P: sparse.csr_array, counts: np.ndarray, weight: np.ndarray) -> np.nd
     """Boxes in the running totals of the counts, thin along the axes where the chain is slow."""
     axes, onward = counts[:-1].cumsum(axis=0, dtype=np.int32), P.sum(axis=1)
     diffusion = np.array(
-        [abs(weight @ (P @ s**2 - 2 * s * (P @ s) + s**2 * onward)) for s in map(np.float64, axes)]
+        [abs(weight @ (P @ s**2 - 2 * s * (P @ s) + s**2 * onward)) for s in 1.0 * axes]
     )
     sides = np.sqrt(diffusion / (diffusion.max() or 1) + 1e-6)
     while True:

@@ -10,9 +10,13 @@ import sympy as sp
 from mc.inputs import InputError
 from mc.start import Start
 from theory import limits
+from theory.model.law import Move
 from theory.model.network import Network
 from theory.model.rule import PairRule
 from theory.numeric.master.configurations import Configurations
+
+_SIMPLE = 10**7  # the largest denominator of a fraction that a float can be told to stand for
+_COUNTABLE = 1000  # agents; for more, even the number of configurations is slow to work out
 
 
 class OnNetwork(Configurations):
@@ -21,15 +25,22 @@ class OnNetwork(Configurations):
     def __init__(self, rule: PairRule, start: Start, network: Network) -> None:
         super().__init__(rule, start)
         self.network = network
-        self.placements = math.perm(start.N, sum(start.zealots)) // math.prod(
-            map(math.factorial, start.zealots)
-        )
+        if start.N > _COUNTABLE:
+            raise InputError(
+                f"a network of {start.N:,} agents has far too many configurations for the master "
+                "equation; use `simulate`, or `stationary --by mc`"
+            )
+        orders = math.prod(map(math.factorial, start.zealots))
+        self.placements = math.perm(start.N, sum(start.zealots)) // orders
         self.count = self.placements * start.size**start.free
         self.most = min(limits.CONFIGURATIONS, limits.NETWORK_JUMPS // len(network.first))
-        self._meetings = [move for move in rule.structure.moves if move[:2] != move[2:4]]
 
     @cached_property
-    def moves(self) -> list:  # type: ignore[override]
+    def _meetings(self) -> list[Move]:
+        return [move for move in self.rule.structure.moves if move[:2] != move[2:4]]
+
+    @cached_property
+    def moves(self) -> list[Move]:
         return [
             move._replace(probability=move.probability * chance)
             for chance in map(_plainest, self.network.probability.tolist())
@@ -42,10 +53,11 @@ class OnNetwork(Configurations):
         return np.array([(self._kinds == k).sum(axis=0, dtype=np.int16) for k in states])
 
     def require_fractions(self) -> None:
-        if sum(map(_plainest, self.network.probability.tolist())) != 1:
+        chances = list(map(_plainest, self.network.probability.tolist()))
+        if sum(chances) != 1 or max(chance.q for chance in chances) > _SIMPLE:
             raise InputError(
-                "the weights of this network are not simple fractions; give the parameters values "
-                "and solve it in floating point, without --rational"
+                "the weights of this network are not simple fractions; solve it in floating "
+                "point: without --rational, and with a value for every parameter"
             )
 
     def sources(self, index: int) -> np.ndarray:
@@ -97,5 +109,5 @@ class OnNetwork(Configurations):
 
 def _plainest(chance: float) -> sp.Rational:
     """The fraction that a float stands for: a simple one, if one is within rounding of it."""
-    simple = Fraction(chance).limit_denominator(10**7)
+    simple = Fraction(chance).limit_denominator(_SIMPLE)
     return sp.Rational(simple if abs(simple - chance) <= 1e-15 * chance else Fraction(chance))
