@@ -71,8 +71,7 @@ def _method(rule: PairRule, points: FixedPoints) -> Iterator[Step]:
 
 def _point(rule: PairRule, number: int, point: FixedPoint) -> Iterator[Step]:
     others = "are 0, or stay free" if point.dimension else "are 0"
-    when = " at the defaults" * bool(point.numbers and rule.values != rule.given)
-    remark = f"Fixed point {number}: {point.label}{when}. Densities that are not listed {others}."
+    remark = f"Fixed point {number}: {point.label}. Densities that are not listed {others}."
     yield Step(remark, point.equations)
     for phrase, relations in point.conditions():
         yield Step(f"{phrase.capitalize()}:", Equations(*relations))

@@ -72,7 +72,7 @@ class Extent:
         if self._existence:
             cells, holds = self._existence
             return [sample for sample, truth in zip(cells.samples, holds, strict=True) if truth]
-        return list(islice(filter(self._exists, self._random_samples()), 8))
+        return list(self.probes())
 
     @property
     def may_exist(self) -> bool:
@@ -159,12 +159,24 @@ class Extent:
             return None
         return all(sp.S(each.xreplace(values)).is_positive for each in self.positive)
 
-    def _random_samples(self) -> Iterator[Values]:
+    def probes(self) -> Iterator[Values]:
+        """A few values at which it exists: the centre, near some corners, and then at random."""
         rng, count = np.random.default_rng(0), len(self.free) + 1
-        yield {s: sp.Rational(1, count if s in self.free else 4) for s in self.symbols}
-        for _ in range(300 // count if self.symbols else 0):
-            numbers = [*rng.dirichlet([0.7] * count)[1:], *rng.random(len(self.symbols)) ** 2]
-            yield {s: sp.Rational(v) for s, v in zip(self.symbols, numbers, strict=False)}
+        corners = np.eye(count)[[0, 1, -1] if self.free else []]
+        shares = [
+            np.ones(count),
+            *(corners * 100 * count + 1),
+            *rng.gamma(0.7, size=(300 // count, count)),
+        ]
+        trials = ([*(x / x.sum())[1:], *rng.random(len(self.symbols)) ** 2] for x in shares)
+        samples = (
+            {
+                s: sp.Rational(v).limit_denominator(10**6)
+                for s, v in zip(self.symbols, x, strict=False)
+            }
+            for x in trials
+        )
+        return islice(filter(self._exists, islice(samples, None if self.symbols else 1)), 6)
 
     def _ring(self, *more: sp.Symbol) -> Ring:
         if len(self.symbols) > _MOST_SYMBOLS:

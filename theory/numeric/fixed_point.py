@@ -61,7 +61,15 @@ class FixedPoint(Typeset):
             shown = "attracting"
         elif self.dimension and self.numbers and not self.stretches:
             shown = f"{shown} among the members tried"
-        return f"{family}{self.kind}, {shown}" + ", absent at the defaults" * (not self.exists)
+        if not self.exists:
+            shown = f"{shown}, absent at the defaults"
+        elif (
+            self.numbers
+            and self.structure
+            and {*self.structure.law.parameters} - {*self.structure.values}
+        ):
+            shown = f"{shown} at the defaults"
+        return f"{family}{self.kind}, {shown}"
 
     def conditions(self) -> Iterator[tuple[str, list[sp.Rel]]]:
         """Where it exists and where it has which stability: a phrase, and what must all hold."""

@@ -1,5 +1,6 @@
 """Fixed points of any rule, with their stability inside the simplex."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -13,7 +14,7 @@ from theory.numeric import stability
 from theory.numeric.families import Extent
 from theory.numeric.fixed_point import FixedPoint, FixedPoints
 from theory.numeric.rest_equations import RestEquations
-from theory.numeric.root_search import search
+from theory.numeric.root_search import EXACT_STATES, search
 from theory.symbolic import stationary
 from theory.symbolic.closure import constant_current_closure
 from theory.symbolic.faces import Solution, Solutions, closed_form_points
@@ -73,11 +74,11 @@ def fixed_points(rule: PairRule, *, seconds: float = 6) -> FixedPoints:
             )
         listed = valued.faces | {_support(point.x) for point in points if point.exists}
         points += [point for point in _searched(rule) if _support(point.x) not in listed]
-        caveats = [_SEARCHED]
+        points, caveats = _without_edges(points), [_SEARCHED]
     elif not general.has_every_face:
         caveats = [_AT_DEFAULTS]
     if not _ladder_points(rule.structure):
-        points.sort(key=lambda point: (len(_support(point.x)), _support(point.x)))
+        points.sort(key=_order)
     return FixedPoints(
         tuple(points), not caveats, tuple(conserved_quantities(rule)), tuple(caveats)
     )
@@ -87,7 +88,9 @@ def numerical_points(rule: PairRule) -> list[FixedPoint]:
     """The fixed points at the rule's values, each with `numbers`, quickly. Some may be missed."""
     rule.require_numbers()
     rule.require_shares()
-    return [_describe(rule, each) for each in _ladder_points(rule.structure)] or _searched(rule)
+    return [_describe(rule, each) for each in _ladder_points(rule.structure)] or _without_edges(
+        [*_searched(rule)]
+    )
 
 
 @lru_cache(maxsize=8)
@@ -114,19 +117,22 @@ def _is_edge(x: Point, faces: list[set[int]]) -> bool:
     return len(_support(x)) > 1 and any(set(_support(x)) < face for face in faces)
 
 
-def _searched(rule: PairRule) -> list[FixedPoint]:
-    total, found = sp.S(rule.law.free_share.xreplace(rule.values)), []
+def _without_edges(points: list[FixedPoint]) -> list[FixedPoint]:
+    whole = [
+        set(_support(p.x)) for p in points if p.dimension == len(_support(p.x)) - 1 and p.exists
+    ]
+    return sorted((point for point in points if not _is_edge(point.x, whole)), key=_order)
+
+
+def _order(point: FixedPoint) -> tuple[int, tuple[int, ...]]:
+    return len(_support(point.x)), _support(point.x)
+
+
+def _searched(rule: PairRule) -> Iterator[FixedPoint]:
+    total = sp.S(rule.law.free_share.xreplace(rule.values))
     for x, dimension in search(RestEquations(rule)):
         densities = ((sp.Float(d) if sum(x > 0) > 1 else total) if d else sp.S.Zero for d in x)
-        found.append((tuple(densities), dimension))
-    whole = [set(_support(x)) for x, dimension in found if dimension == len(_support(x)) - 1]
-    return [
-        replace(_describe(rule, Solution(x)), dimension=dimension)
-        for x, dimension in sorted(
-            found, key=lambda each: (len(_support(each[0])), _support(each[0]))
-        )
-        if not _is_edge(x, whole)
-    ]
+        yield replace(_describe(rule, Solution(tuple(densities))), dimension=dimension)
 
 
 def _distinct(structure: Structure, solutions: list[Solution]) -> list[Solution]:
@@ -212,18 +218,20 @@ def _is_mixed_state(rule: PairRule, x: Point) -> bool:
 
 
 def _with_numbers(rule: PairRule, point: FixedPoint, valued: Extent) -> FixedPoint:
-    members = [valued.at(values) for values in valued.members] if valued.free else [valued.x]
-    values = stability.eigenvalues(rule, members[0])
+    member = valued.at(valued.members[0]) if valued.free else valued.x
+    values = stability.eigenvalues(rule, member)
     kinds = {stability.classify(values)}
     if valued.free and valued.stabilities:
         kinds |= valued.stabilities
-    elif len(point.x) <= stability.FEW_STATES:
-        kinds |= {stability.classify(stability.eigenvalues(rule, x)) for x in members[1:]}
+    elif valued.free and len(member) <= EXACT_STATES:
+        kinds |= {
+            stability.classify(stability.eigenvalues(rule, valued.at(v))) for v in valued.probes()
+        }
     return replace(
         point,
         stability=_summary(kinds, bool(valued.free), is_valued=True),
         eigenvalues=tuple(values),
-        numbers=tuple(map(float, members[0])),
+        numbers=tuple(map(float, member)),
         changes=valued.changes if len(valued.free) == 1 else (),
     )
 

@@ -20,7 +20,7 @@ from theory.symbolic.polynomials import rational
 from theory.symbolic.rates import partial_derivatives, side_totals
 
 _DOUBTFUL = 1e-7  # relative size below which a double's eigenvalue is not trusted
-FEW_STATES = 12  # up to here the exact way is as quick as the one in doubles
+_FEW_STATES = 12  # up to here the exact way is as quick as the one in doubles
 
 
 def eigenvalues(rule: PairRule, point: Sequence[sp.Expr]) -> list[mpmath.mpc]:
@@ -28,7 +28,7 @@ def eigenvalues(rule: PairRule, point: Sequence[sp.Expr]) -> list[mpmath.mpc]:
     with working(20) as mp:
         sizes = (*point, *rule.probabilities.values())
         spread = int(max(-mp.log10(abs(_number(mp, x))) for x in sizes if x != 0))
-        values = _in_doubles(mp, rule, point, spread) if len(point) > FEW_STATES else None
+        values = _in_doubles(mp, rule, point, spread) if len(point) > _FEW_STATES else None
     if values is None:
         equations, digits = RestEquations(rule), digits_for(spread)
         x = [rational(d if d.is_Rational else sp.re(d.evalf(digits))) for d in (*point, sp.S.Zero)]
@@ -110,7 +110,7 @@ def _in_doubles(mp: Any, rule: PairRule, point: Sequence[sp.Expr], spread: int) 
     if is_exact and len(doubtful) == 1 and all(abs(v) > 10 * abs(doubtful[0]) for v in sure):
         with working(60 + 4 * spread):
             doubtful = [_nearest_to_zero(mp, rule, exact, dominant, spread)]
-    elif doubtful and size <= EXACT_STATES:
+    elif doubtful and (is_exact or size <= EXACT_STATES):
         return None
     else:
         least = _DOUBTFUL * abs(reduced).max()

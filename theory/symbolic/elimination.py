@@ -29,6 +29,8 @@ class Case(NamedTuple):
 def closed_faces(structure: Structure, budget: Budget) -> list[Order]:
     """The sets of states that produce no other state. A fixed point occupies one of them."""
     size = len(structure.law.states)
+    if not quadratic_terms(structure):  # every point is fixed, so the smaller faces add nothing
+        return [*((k,) for k in range(size)), tuple(range(size))]
     zealots = frozenset(range(size, structure.law.kinds))
     faces, pending = set(), [zealots | {k} for k in range(size)]
     while pending:
