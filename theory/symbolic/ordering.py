@@ -119,7 +119,7 @@ def _factor_key(factor: sp.Expr) -> tuple[Any, ...]:
         terms = _by_power(base)
         inside = [_factor_key(f) for term in terms for f in sp.Mul.make_args(term)]
         rank = 1.5 if all(map(_is_parameter, base.free_symbols)) else 4
-        rank = _WHOLE + 0.1 if base.is_integer else rank
+        rank = _WHOLE + 0.1 if all(s.is_integer for s in base.free_symbols) else rank
         rank = 2.5 if rank == 4 and any(s.name in _FALLING for s in base.free_symbols) else rank
         return rank, (len(terms), _powers(terms[-1])[2], inside, not _is_negative(terms[-1])), 0
     if base.is_number:
