@@ -75,7 +75,7 @@ def test_the_forms_follow_the_rule(monkeypatch):
 @pytest.mark.parametrize("topic", ["rates", "fixed-points", "laplace", "closure"])
 def test_each_topic_has_steps_and_says_what_is_typed(topic):
     derivation = theory.derive(topic)
-    assert len(derivation.steps) >= 4 and all(s.remark and s.equations for s in derivation.steps)
+    assert len(derivation.steps) >= 4 and all(step.remark for step in derivation.steps)
     assert ("typed" in derivation.text()) == (topic == "laplace")
 
 

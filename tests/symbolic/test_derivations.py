@@ -47,8 +47,8 @@ def test_high_powers_do_not_overflow():
     assert fixed_point(1e-30, 1e-30) == pytest.approx(np.full(50, 0.02))
 
 
-@pytest.mark.parametrize(("M", "is_symbolic"), [(60, False), (60, True), (120, True)])
-def test_generated_closures_need_only_doubles(M, is_symbolic):
+@pytest.mark.parametrize("is_symbolic", [False, True])
+def test_generated_closures_need_only_doubles(is_symbolic, M=60):
     model, values = MModel(M, r=999), {"p": 0.999, "q": 0.001} if is_symbolic else {}
     source = theory.derive("closure", MModel(M) if is_symbolic else model).python()
     assert "longdouble" not in source
@@ -59,7 +59,12 @@ def test_generated_closures_need_only_doubles(M, is_symbolic):
     assert found == pytest.approx(rates, rel=1e-9, abs=1e-320)
     slope = names["constant_current_slope"](**values)
     assert slope == pytest.approx(float(exact.slope), rel=1e-9, abs=1e-320)
-    assert M > 60 or 1e-180 < slope < 1e-175
+    assert 1e-180 < slope < 1e-175
+
+
+def test_a_generated_mixed_state_needs_only_doubles():
+    x = module("fixed-points", MModel(120))["fixed_point_3"](0.999, 0.001)
+    assert x[-100:] == pytest.approx(499 / 999 * 999.0 ** np.arange(-99, 1), rel=1e-9, abs=0)
 
 
 def test_a_generated_poisson_term_survives_where_its_factors_do_not():

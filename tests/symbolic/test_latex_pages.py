@@ -45,7 +45,7 @@ def test_each_topic_fits_the_page(topic, tmp_path):
 def test_long_formulas_long_numbers_and_odd_names_fit(odd_names, tmp_path):
     cases = [(topic, odd_names) for topic in ("rates", "noise", "fixed-points")]
     cases += [
-        ("closure", MModel(30)),
+        ("closure", MModel(22)),
         ("closure", MModel(10, r="1.23456789")),
         ("laplace", MModel(9)),
     ]

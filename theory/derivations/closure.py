@@ -27,8 +27,8 @@ _SENTENCES = {
     "middle stores almost nothing, so one current $J$ flows through every bond. With "
     r"$α|\alpha$ the rate of an outward hop over that of an inward one, each density follows "
     "from the one before.",
-    "profile": "This recurrence is of first order, so its solution is a power and a sum. The "
-    "negative side is the mirror image, with $J$ reversed.",
+    "profile": "This recurrence is of first order, so its solution is a power and a sum.",
+    "mirror": "The negative side is the mirror image, with $J$ reversed.",
     "sums": "Add up the densities of each side. These are the coefficients of its first density "
     "and of the current.",
     "balance": r"The sides must hold $σ± = (1 ± m)/2|\sigma_\pm = (1 \pm m)/2$, and the middle "
@@ -44,7 +44,9 @@ _SENTENCES = {
 
 def derivation(rule: PairRule | None) -> Derivation:
     if rule is None:
-        return Derivation(TITLE, ANY_M, told(_SENTENCES, general.closures()), [], {})
+        return Derivation(
+            TITLE, ANY_M, told(_SENTENCES, general.closures() | {"mirror": {}}), [], {}
+        )
     return document(TITLE, rule, _closure(rule))
 
 
@@ -66,7 +68,7 @@ def _closure(rule: PairRule) -> Parts:
         Function("constant_current_slope", "Its slope at m = 0.", [], current.slope),
     ]
     if ladder.is_mirrored:
-        steps["slope"] = {closure.growth: current.slope}
+        steps |= {"mirror": {}, "slope": {closure.growth: current.slope}}
     if _has_the_papers_rates(ladder):
         steps["limit"] = dict(each.args for each in closure.large_r_limit(len(x) // 2))
     try:
@@ -96,6 +98,7 @@ def _bonds(ladder: Ladder) -> general.Group:
     return {
         x[outer]: alpha * x[inner] - sign * J / inward
         for side, alphas, sign in zip(ladder.sides, ladder.alphas, SIGNS, strict=True)
+        if sign > 0 or not ladder.is_mirrored
         for (inner, outer), alpha, inward in zip(
             pairwise(side.positions), alphas, side.inward, strict=True
         )

@@ -85,7 +85,7 @@ class Derivation:
             "\\documentclass{article}\n\\usepackage[margin=2cm]{geometry}\n\\usepackage{amsmath}\n"
             f"\\ifdefined\\DeclareUnicodeCharacter\n{stand_ins}\\fi\n"
             "\\allowdisplaybreaks\n\\setlength{\\parindent}{0pt}\n"
-            "\\setlength{\\parskip}{6pt}\n\\sloppy\n"
+            "\\setlength{\\parskip}{6pt}\n\\setlength{\\jot}{6pt}\n\\sloppy\n"
             f"\\begin{{document}}\n{body}\n\\end{{document}}\n"
         )
 

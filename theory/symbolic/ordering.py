@@ -23,10 +23,8 @@ class Product(NamedTuple):
 
 def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
     terms = _by_power(total)
-    is_series = len(terms) > 2 and len({*map(_powers, terms)}) == len(terms)
-    signs = (ordered_product(term, in_sum=True).is_negative for term in terms)
-    first = next((k for k, is_negative in enumerate(signs) if not is_negative), 0)
-    if first and not (is_series and terms[0].free_symbols):
+    first = next((k for k, term in enumerate(terms) if not _is_subtracted(term)), 0)
+    if first and not _is_series(terms):
         return [terms[first], *terms[:first], *terms[first + 1 :]]
     return terms
 
@@ -45,7 +43,8 @@ def ordered_product(product: sp.Expr, in_sum: bool = False) -> Product:
         power[0], is_negative = -power[0], is_negative ^ bool(power[1] % 2)
     if is_negative and not in_sum:
         for power in (*turned, *(each for each in brackets if not _is_one_minus(each[0]))):
-            if power[1] % 2 and any(map(_is_negative, power[0].args)):
+            terms = _by_power(power[0])
+            if power[1] % 2 and any(map(_is_negative, terms)) and not _is_series(terms):
                 power[0], is_negative = -power[0], False
                 break
 
@@ -65,9 +64,22 @@ def _is_negative(term: sp.Expr) -> bool:
     return bool(first.is_Number and first.is_extended_negative)
 
 
+def _is_subtracted(term: sp.Expr) -> bool:
+    return ordered_product(term, in_sum=True).is_negative
+
+
+def _is_series(terms: list[sp.Expr]) -> bool:
+    """Whether these are three or more powers of one symbol, whose order must stay."""
+    bases = {factor.as_base_exp()[0] for term in terms for factor in sp.Mul.make_args(term)}
+    is_of_one = sum(bool(base.is_Symbol) for base in bases) == 1 or _powers(terms[0])[0] < 0
+    return is_of_one and 2 < len(terms) == len({*map(_powers, terms)})
+
+
 def _is_backwards(bracket: sp.Expr) -> bool:
-    signs = (ordered_product(term, in_sum=True).is_negative for term in bracket.args)
-    return all(signs) or _is_one_minus(-bracket)
+    terms = _by_power(bracket)
+    must_lead = _is_series(terms) or all(map(_is_falling, bracket.free_symbols))
+    signs = map(_is_subtracted, terms[:1] if must_lead else terms)
+    return all(signs) or (not must_lead and _is_one_minus(-bracket))
 
 
 def _is_one_minus(bracket: sp.Expr) -> bool:
@@ -98,7 +110,7 @@ def _powers(term: sp.Expr) -> tuple[int, int, int]:
             continue
         if power < 0:
             below -= power
-        elif base.is_Symbol and (base.name in _FALLING or base.is_integer):
+        elif base.is_Symbol and _is_falling(base):
             falling -= power
         elif not base.is_Add:
             above += power * (100 if base.is_Function else 1)  # as in A t + atanh m₀
@@ -128,6 +140,10 @@ def _factor_key(factor: sp.Expr) -> tuple[Any, ...]:
     if isinstance(base, sp.exp):
         rank = 6
     return rank, _natural(f"{sp.count_ops(base) * (rank > 3)} {base}"), higher_first
+
+
+def _is_falling(symbol: sp.Symbol) -> bool:
+    return symbol.name in _FALLING or bool(symbol.is_integer)
 
 
 def _is_parameter(symbol: sp.Symbol) -> bool:

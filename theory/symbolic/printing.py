@@ -27,7 +27,7 @@ def text(formula: Any) -> str:
 
 
 def latex(formula: Any) -> str:
-    return _Latex({"ln_notation": True, "inv_trig_style": "full"}).doprint(formula)
+    return _Latex({"inv_trig_style": "full"}).doprint(formula)
 
 
 def tex_text(text: str) -> str:
@@ -54,11 +54,12 @@ def tex_product(product: Product) -> str:
     _, above, below = product
     if not below:
         return _tex_factors(above, alone=False)
+    after = [f for f in above if not f.is_Atom and re.search(r"\\frac|\\sum", latex(f))]
     if len(below) == 1 and below[0].is_Integer and _is_bulky(above):
-        count = int(above[0].is_Integer)
-        number = rf"\frac{{{latex(above[0]) if count else 1}}}{{{latex(below[0])}}}"
-        return f"{number} {_tex_factors(above[count:], alone=False)}"
-    return rf"\frac{{{_tex_factors(above, alone=True)}}}{{{_tex_factors(below, alone=True)}}}"
+        after = [factor for factor in above if not factor.is_Integer]
+    top = _tex_factors([f for f in above if f not in after] or [sp.S.One], alone=True)
+    fraction = rf"\frac{{{top}}}{{{_tex_factors(below, alone=True)}}}"
+    return f"{fraction} {_tex_factors(after, alone=False)}".rstrip()
 
 
 def _is_bulky(factors: list[sp.Expr]) -> bool:
@@ -106,6 +107,11 @@ class _Latex(LatexPrinter):
         if letter := re.fullmatch(r"([A-Za-z])(?:_?([0-9]+))?", name):
             return letter[1] + f"_{{{letter[2]}}}" * bool(letter[2])
         return tex_text(name)
+
+    def _print_log(self, logarithm: sp.log, exp: str | None = None) -> str:
+        inside = latex(logarithm.args[0])
+        inside = inside if re.fullmatch(r"\w+", inside) else rf"\left({inside}\right)"
+        return r"\ln" + f"^{{{exp}}}" * bool(exp) + f" {inside}"
 
     def _print_Order(self, rest: sp.Order) -> str:
         return rf"O\left({latex(rest.expr)}\right)"
