@@ -92,6 +92,8 @@ def test_the_walk_and_the_flow_meet():
 def test_a_bifurcation_nearby_is_a_caveat():
     with pytest.warns(UserWarning, match="bifurcation"):
         consensus_time(MModel(2, r=1).with_zealots({2: 0.175}), 2000, start="all:-2")
+    with pytest.warns(UserWarning, match="few agents at rest"):
+        consensus_time(known("annihilation"), start=[30, 10, 1960])
 
 
 @pytest.mark.parametrize(

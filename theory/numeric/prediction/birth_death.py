@@ -4,9 +4,10 @@ import numpy as np
 from scipy.linalg import solve_banded
 from scipy.special import ndtr
 
+from mc.inputs import InputError
 from theory.numeric.prediction.distribution import REACH, Distribution
 from theory.numeric.prediction.refusals import out_of_range
-from theory.numeric.prediction.thresholds import EVERY_SITE_UP_TO, MOST_GRID_VARIANCE
+from theory.numeric.prediction.thresholds import EVERY_SITE_UP_TO, MOST_GRID_VARIANCE, WALK_UP_TO
 
 _POLE = 2 + 2**0.5 * 1j  # of (6 + 2z)/(6 − 4z + z²), the Padé form of e^z that damps fast modes
 
@@ -67,6 +68,8 @@ def sites_up_to(N: int) -> np.ndarray:
     """Every count, or for a large N counts that crowd toward both ends."""
     if N <= EVERY_SITE_UP_TO:
         return np.arange(N + 1.0)
+    if N > WALK_UP_TO:
+        raise InputError(f"a random walk decides this case, up to N = {WALK_UP_TO:.0e}; lower N")
     half = np.round(
         [np.sin(np.linspace(0, np.pi / 4, 1200)) ** 2 * N, np.geomspace(1, N / 2, 1200)]
     )

@@ -34,9 +34,8 @@ class Case:
 
     @property
     def is_at_rest(self) -> bool:
-        counts = np.array(
-            [*(self.start.counts or [2] * self.field.size), *self.start.zealots], float
-        )
+        free = self.start.counts or (2,) * self.field.size  # a drawn start may hold any pair
+        counts = np.array(free + self.start.zealots, dtype=float)
         a, b = self.field.reactants[self.field.weights > 0, :2].T
         return not (counts[a] * (counts[b] - (a == b))).any()
 

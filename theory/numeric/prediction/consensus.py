@@ -87,7 +87,9 @@ def predict(
 ) -> Prediction:
     """`consensus_time` without its warnings, which are in the result's `caveats`."""
     rule.require_numbers()
-    if network:
+    if network is not None:
+        if not isinstance(network, Network):
+            raise InputError("give the network as theory.network(graph)")
         if N is not None and fraction("N", N) != network.agents:
             raise InputError(f"the network has {network.agents} agents; leave N out")
         N = network.agents
@@ -102,9 +104,8 @@ def predict(
     time, odds = _outcome(case, method, regime.FINITE_SIZE in corrections)
     wins = dict.fromkeys([*map(str, rule.states), "other"], 0.0)
     for k, chance in odds.items():
-        wins[
-            str(rule.states[k]) if k is not None and rule.states[k] in rule.goals else "other"
-        ] += chance
+        state = None if k is None else rule.states[k]
+        wins[str(state) if state in rule.goals else "other"] += chance
     paper, rate = PaperEstimates(), None
     if not network:
         densities, half = population.densities, len(rule.states) // 2
@@ -159,7 +160,7 @@ class Fastest:
 
 
 def fastest_consensus(
-    M: int, N: Any = None, *, rejection: Any = 0, start: StartLike = "uniform"
+    M: Any, N: Any = None, *, rejection: Any = 0, start: StartLike = "uniform"
 ) -> Fastest:
     """Find the r of fastest consensus, between 0.02 and 20.
 

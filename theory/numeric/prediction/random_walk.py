@@ -28,7 +28,7 @@ from theory.numeric.prediction.sides import Relaxed, Sides
 
 def two_states(field: Field, start: Start) -> Outcome:
     n, free = sites_up_to(start.free), start.free
-    counts = np.column_stack([free - n, n, *(np.full(len(n), z) for z in start.zealots)])
+    counts = np.column_stack([free - n, n, *(np.full_like(n, z) for z in start.zealots)])
     mean, sd = (free / 2, free**0.5 / 2) if start.counts is None else (start.counts[1], 0)
     weights = gaussian_weights(n, mean, sd)
     chain = coarsened(n, _rates(field, counts, np.array([0, 1])), weights)

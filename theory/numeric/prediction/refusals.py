@@ -62,16 +62,15 @@ def stalled(field: Field, start: Start, descent: Descent) -> InputError:
     x = np.maximum(descent.x[-1], 0)
     moves = orth(field.jumps[field.reaction_rates(x) > 0].toarray().T)  # conserved sums stay out
     decay = -np.linalg.eigvals(moves.T @ field.jacobian(x) @ moves).real.max(initial=-np.inf)
-    cause = _below_tipping_point(field)
-    if not cause and not (descent.is_still and decay > STILL_WITHIN * field.pace):
+    if not descent.is_still or decay < STILL_WITHIN * field.pace:
         return out_of_range(
             "from this start the rate equations cycle, stop at a point that is not stable, or come "
             "to rest too slowly to follow"
         )
     return Metastable(
-        f"{cause}the rate equations settle in a stable mixed state. At most a rare fluctuation "
-        "ends it, after a time exponential in N; `exact` gives that time for a small N, and "
-        "`stationary --by theory` describes the state"
+        f"{_below_tipping_point(field)}the rate equations settle in a stable mixed state. At most "
+        "a rare fluctuation ends it, after a time exponential in N; `exact` gives that time for a "
+        "small N, and `stationary --by theory` describes the state"
     )
 
 
