@@ -43,7 +43,7 @@ def follow(field: Field, start: Start, descent: Descent) -> Passage:
         raise stalled(field, start, descent)
     N, steps = float(start.N), descent.path.ts
     stragglers = BranchingProcess(field, descent.x[-1], descent.is_straggler)
-    few = min(STRAGGLERS, STRAGGLER_SHARE * start.free)
+    few = min(STRAGGLERS, STRAGGLER_SHARE * N)
 
     def too_early(x: np.ndarray) -> float:
         """Positive while stragglers are many, or hold each other back, as they do for large r."""
