@@ -12,6 +12,7 @@ from theory.figures.branches import bifurcation_diagram
 from theory.figures.style import rendered
 from theory.model.law import parameter
 from theory.numeric.branches import diagram
+from theory.numeric.branches.caveats import gaps
 from theory.numeric.branches.continuation import Axis
 from theory.numeric.branches.search import Search
 from theory.numeric.field import Field
@@ -146,6 +147,11 @@ def test_r_of_the_m_model():
     assert result.complete and not result.bifurcations
 
 
+def test_a_very_slow_branch_is_listed_once():
+    result = branches(MModel(5).with_zealots({5: 0.3}), r=(0.01, 100))
+    assert list(map(kinds, result.branches)) == [["stable"], ["stable", "saddle"]]
+
+
 def test_conserved_quantities_are_held_at_the_start():
     rule = load_rule(RULES / "committed.toml").with_zealots({"B": "z"})
     result = branches(rule, z=(0, 0.3), start=[0, 0, 17, 3])
@@ -169,7 +175,7 @@ def test_the_index_theorem_shows_a_missing_branch():
     search = Search(RestEquations(rule, parameter("eta")), Axis(0, 0.1), 15)
     for point in fixed_points(rule.with_values(eta=0.05))[:2]:
         search.add(np.array([*point.numbers, 0.5]))
-    assert any("do not add up to 1" in caveat for caveat in search.caveats("eta"))
+    assert any("do not add up to 1" in caveat for caveat in gaps(search, "eta"))
 
 
 def test_against_another_continuation_library():

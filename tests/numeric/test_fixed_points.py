@@ -251,3 +251,15 @@ def test_the_same_on_threads_and_under_a_profiler():
         results.append(cProfile.Profile().runcall(fixed_points, rule, seconds=seconds))
         assert results == [alone] * 4 and pickle.loads(pickle.dumps(alone)) == alone
     assert mpmath.mp.dps == 15
+
+
+def test_names_in_a_condition_stay_text():
+    state, chance = '"""\\N|$', "'''$|\\"
+    rule = PairRule(
+        [state, "I"],
+        [((state, "I"), ("I", "I"), f"`{chance}`"), ((state, "I"), (state, state), "1/4")],
+        parameters={chance: None},
+    )
+    derivation, module = theory.derive("fixed-points", rule), {}
+    exec(derivation.python(), module)
+    assert f"x[{state}] <= 1" in derivation.text() and "Only for" in module["fixed_point_3"].__doc__

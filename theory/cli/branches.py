@@ -16,7 +16,7 @@ from theory.cli.options.values import assignments, number
 if TYPE_CHECKING:
     from theory.numeric.branches.diagram import Branches
 
-_SLOW_STATES, _SLOW_DIGITS = 20, 500
+_SLOW_STATES, _SLOW_DIGITS = 12, 3000
 
 
 def branches(
@@ -77,7 +77,7 @@ def branches(
         if plot and plot.resolve() == out.resolve():
             raise theory.InputError("--plot and --out name the same file; give each its own")
     if len(rule.states) > _SLOW_STATES or count > _SLOW_DIGITS:
-        console.note("with this many states or digits, the search may take minutes")
+        console.note("with this many states or digits, the search may take from seconds to minutes")
     result = theory.branches(rule, ranges, digits=count, start=typed)
     (name,) = ranges
     if {"r": model.r, "p": model.p, "q": model.q, "rejection": model.rejection}.get(name) or (

@@ -96,10 +96,10 @@ def _draw(axes: Axes, result: Branches, weights: np.ndarray) -> None:
                 zorder=3 + (kind == "stable"),
             )
     for point in result.bifurcations:
-        value, (marker, fill) = float(point.value), _MARKS[point.kind]
-        label = f"{point.kind.replace('hopf', 'Hopf')}, {value:.4g}"
+        place, (marker, fill) = float(point.value), _MARKS[point.kind]
+        label = f"{point.kind.replace('hopf', 'Hopf')}, {place:.4g}"
         axes.plot(
-            value,
+            place,
             height(np.array(point.x)),
             marker,
             color="black",

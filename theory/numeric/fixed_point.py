@@ -94,7 +94,7 @@ class FixedPoints(Sequence[FixedPoint]):
     """A sequence of `FixedPoint` that typesets in a notebook."""
 
     points: tuple[FixedPoint, ...]
-    #: Whether no fixed point is missing, for any positive values of the symbolic parameters.
+    #: Whether none is missing, for all values that leave the symbolic probabilities above 0.
     complete: bool
     #: Combinations of the densities, besides their total, that no reaction changes.
     conserved: tuple[sp.Expr, ...]

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from mc.inputs import InputError, fraction
+from mc.inputs import InputError
 from theory.model.rule import PairRule
 from theory.model.structure import Structure
 from theory.numeric import stability
@@ -49,7 +49,7 @@ def fixed_points(rule: PairRule, *, seconds: float = 6) -> FixedPoints:
     b > g
     """
     rule.require_shares()
-    share = float(fraction("seconds", seconds)) / 3
+    share = seconds / 3  # one part each for the symbols and the defaults, and one to describe them
     general = valued = _solved(rule.symbolic_structure, share)
     solutions = _distinct(rule.symbolic_structure, general.found)
     points = [_describe(rule, solution) for solution in solutions]

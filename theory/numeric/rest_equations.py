@@ -49,7 +49,9 @@ class RestEquations:
         self._zealots, self._levels = slice(len(shares)), slice(len(shares), len(numbers))
         reactions = np.array([r[:4] for r in rule.structure.reactions], int).reshape(-1, 4)
         self._pairs = reactions[:, :2].T
-        self._into_products = sum(_scatter(reactions[:, k], law.kinds) for k in (2, 3))
+        self._into_products = _scatter(reactions[:, 2], law.kinds) + _scatter(
+            reactions[:, 3], law.kinds
+        )
         #: About how many operations one evaluation and one linear solve take.
         self.cost = 10 * len(terms) + self.size**3
 

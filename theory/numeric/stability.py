@@ -1,7 +1,7 @@
 """Eigenvalues of the Jacobian inside the simplex, even those far below a double's resolution."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import mpmath
@@ -39,8 +39,8 @@ def eigenvalues(rule: PairRule, point: Sequence[sp.Expr]) -> list[mpmath.mpc]:
     return sorted(map(exported, values), key=lambda value: (value.real, value.imag), reverse=True)
 
 
-def classify(real_parts: Sequence[Any]) -> str:
-    grows, decays = any(v.real > 0 for v in real_parts), [v.real < 0 for v in real_parts]
+def classify(values: Collection[Any]) -> str:
+    grows, decays = any(v.real > 0 for v in values), [v.real < 0 for v in values]
     if grows:
         return "saddle" if any(decays) else "unstable"
     return "stable" if all(decays) else "marginal"

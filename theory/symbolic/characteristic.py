@@ -31,7 +31,7 @@ def characteristic_factors(
         linked[cell] = _reduced(ring, top) != 0
     count, labels = connected_components(linked, connection="strong")
     factors, zero = [], (0 * ring.one, ring.one)
-    for block in (np.flatnonzero(labels == label) for label in range(count)):
+    for block in (np.flatnonzero(labels == label).tolist() for label in range(count)):
         if len(block) > _LARGEST_BLOCK:
             raise TooHard
         quotients, common = [[entries.get((i, j), zero) for j in block] for i in block], ring.one

@@ -123,7 +123,7 @@ class Ring:
 
     def vanishing(self, polynomials: Iterable[Polynomial]) -> list[Polynomial]:
         """Their irreducible factors, once each, without those that are plainly never zero."""
-        found = {}
+        found: dict[str, Polynomial] = {}
         for polynomial in polynomials:
             bits = max((c.height_bits() for c in polynomial.coeffs()), default=0)
             size = len(polynomial) * (1 + bits / 64) * max(int(polynomial.total_degree()), 1) ** 0.5

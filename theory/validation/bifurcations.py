@@ -66,7 +66,7 @@ def check_bifurcations(setting: Setting) -> list[Check]:
 
 
 def _neutral_mode(field: Field, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The left and right eigenvectors of the eigenvalue nearest 0, the right one pointing inward."""
+    """The left and the right eigenvector of the eigenvalue nearest 0; the right one points in."""
     inside = null_space(null_space(field.jumps.toarray()).T)
     values, left, right = eig(inside.T @ field.jacobian(x) @ inside, left=True)
     weights, direction = (

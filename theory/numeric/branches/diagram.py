@@ -14,6 +14,7 @@ from mc.start import StartLike, start_weights
 from theory.model.law import State, parameter
 from theory.model.rule import PairRule, exact_value
 from theory.numeric.branches.bifurcations import Crossing
+from theory.numeric.branches.caveats import gaps, special_values
 from theory.numeric.branches.continuation import Axis
 from theory.numeric.branches.search import Curve, Search
 from theory.numeric.branches.witnesses import witnesses
@@ -136,15 +137,15 @@ def diagram(
     search = Search(RestEquations(rule, parameter(name), list(held.values())), axis, digits)
     sums = [c - level * rule.law.free_share.xreplace(rule.values) for c, (_, level) in held.items()]
     search.run(witnesses(rule.structure, sums, axis.low, axis.high))
-    caveats = tuple(dict.fromkeys(search.caveats(name)))
-    complete = search.has_every_branch and not any("missing" in each for each in caveats)
+    missing = dict.fromkeys(gaps(search, name))
+    complete = search.has_every_branch and not missing
     found: list[Bifurcation] = []
     for crossing in (each for curve in search.curves for each in curve.crossings.values()):
         if crossing.point and not any(
             np.allclose([*map(float, crossing.point)], [*known.x, float(known.value)], 1e-11, 1e-12)
             for known in found
         ):
-            found.append(_bifurcation(crossing, digits))
+            found.append(_bifurcation(crossing.kind, crossing.point, digits))
     curves = (_branch(search, curve) for curve in search.curves if len(curve.samples) > 1)
     return Branches(
         rule,
@@ -155,11 +156,11 @@ def diagram(
         tuple(sorted(found, key=lambda point: (float(point.value), [-x for x in point.x]))),
         {text(quantity): float(level) for quantity, (_, level) in held.items()},
         complete,
-        "Exact elimination confirms that no branch is missing."
+        "Exact algebra confirms that no branch is missing."
         if complete
         else f"The branches come from {search.starts} starts of Newton's method and from the "
         "bifurcations on those found, so one may have been missed, above all a small closed loop.",
-        caveats,
+        (*missing, *special_values(search, name)),
     )
 
 
@@ -218,13 +219,11 @@ def _held(rule: PairRule, start: StartLike | None) -> dict[sp.Expr, tuple[list[i
     return {c: ([int(c.coeff(symbol)) for symbol in x], c.xreplace(shares)) for c in conserved}
 
 
-def _bifurcation(crossing: Crossing, digits: int) -> Bifurcation:
-    *x, value = crossing.point or ()
+def _bifurcation(kind: str, point: list[Any], digits: int) -> Bifurcation:
+    *x, value = point
     with working(max(digits, 15) + 3) as mp:
         number = mp.mpf(int(value.p)) / int(value.q)
-        return Bifurcation(
-            crossing.kind, exported(number), tuple(map(float, x)), decimal(number, digits)
-        )
+        return Bifurcation(kind, exported(number), tuple(map(float, x)), decimal(number, digits))
 
 
 def _branch(search: Search, curve: Curve) -> Branch:

@@ -1,4 +1,4 @@
-"""The search for every branch, and the signs that one was missed."""
+"""The search for every branch."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from theory.numeric.rest_equations import RestEquations
 
 _STARTS = 300  # in one round
 _ROUNDS = 4
-_NEAR = 2e-3  # a branch that ends this near a bifurcation, or an end of the range, ends there
+NEAR = 2e-3  # a branch that ends this near a bifurcation, or an end of the range, ends there
 _SINGULAR = 1e-11
 
 
@@ -30,7 +30,7 @@ class Curve:
         self.positions = np.array([sample.position for sample in self.samples])
 
     def holds(self, position: np.ndarray) -> bool:
-        if np.linalg.norm(self.positions[[0, -1]] - position, axis=1).min() < _NEAR / 5:
+        if np.linalg.norm(self.positions[[0, -1]] - position, axis=1).min() < NEAR / 5:
             return True
         chords, offsets = np.diff(self.positions, axis=0), position - self.positions[:-1]
         lengths = np.linalg.norm(chords, axis=1) + 1e-100
@@ -63,12 +63,11 @@ class Search:
     #: The places on the axis at which a fixed point was found that is not isolated.
     families: list[float] = field(default_factory=list)
 
-    def run(self, witnesses: list[np.ndarray] | None = None) -> None:
+    def run(self, witnesses: list[np.ndarray] | None) -> None:
         """`witnesses` has a point of every branch, if algebra gave them."""
         if witnesses is not None:
-            self.has_every_branch = False not in [
-                self.add(self.axis.position(w)) for w in witnesses
-            ]
+            followed = [self.add(self.axis.position(point)) for point in witnesses]
+            self.has_every_branch = all(followed)
         rng, count = np.random.default_rng(0), root_search.affordable(self.equations, _STARTS)
         for _ in range(_ROUNDS):
             known, places = len(self.curves), rng.random(count)
@@ -90,13 +89,17 @@ class Search:
         singular_values = np.linalg.svd(space.linearized(position)[1][:, :-1], compute_uv=False)
         at_end = not 1e-12 < position[-1] < 1 - 1e-12
         if singular_values[-1] < _SINGULAR:
-            if at_end or _NEAR < position[-1] < 1 - _NEAR:
+            if at_end or NEAR < position[-1] < 1 - NEAR:
                 self.families.append(float(np.round(position[-1], 12)))
             return False
         start = None if at_end else space.corrected(position, space.tangent(position, position))
         if start is None or any(c.space == space and c.holds(start) for c in self.curves):
             return start is not None
         samples = space.follow(start)
+        # Where the drift is very slow, rounding can hide that a point is on a known branch.
+        inner = [samples[len(samples) * k // 4].position for k in (1, 2, 3)]
+        if any(c.space == space and sum(map(c.holds, inner)) > 1 for c in self.curves):
+            return True
         crossings = {
             k: crossing(space, before, after, self.digits)
             for k, (before, after) in enumerate(pairwise(samples), start=1)
@@ -117,43 +120,7 @@ class Search:
             if found.point and len(found.kernel)
         ]
         gap, nearest = min(gaps, key=lambda pair: pair[0], default=(1, None))
-        return nearest if gap < _NEAR and position[-1] not in (0, 1) else None
-
-    def caveats(self, name: str) -> Iterator[str]:
-        def at(*places: float) -> str:
-            values = dict.fromkeys(f"{self.axis.value(np.array(p)):.6g}" for p in places)
-            return f"{name} = {', '.join(values)}"
-
-        is_wide = len(set(np.round(self.families, 6))) > 3
-        if is_wide:
-            yield (
-                f"from {at(min(self.families))} to {at(max(self.families))} there are families of "
-                "fixed points, or a drift too slow to tell from one; only isolated points are "
-                "followed, so branches may be missing. `derive fixed-points` describes families"
-            )
-        elif self.families:
-            yield (
-                f"at {at(*sorted(self.families))} some fixed points are not isolated, and a family "
-                "is not listed as a branch; `derive fixed-points` describes it"
-            )
-        for curve in self.curves:
-            for k in (k for k, found in curve.crossings.items() if found.point is None):
-                yield (
-                    f"stability changes near {at(curve.positions[k, -1])}, at a point too "
-                    "degenerate to locate; it is missing from the bifurcations"
-                )
-            for end in (
-                curve.positions[[0, -1]] if np.ptp(curve.positions[[0, -1]], 0).any() else ()
-            ):
-                if _NEAR < end[-1] < 1 - _NEAR and not self.junction(end):
-                    yield f"a branch could not be followed past {at(end[-1])}; more may be missing"
-        if not is_wide and (places := list(self._unbalanced())):
-            yield (
-                f"a branch is missing at {at(*places[:3])}: the indices of the fixed points there "
-                "do not add up to 1; try a narrower range"
-            )
-        if not self.is_settled:
-            yield "the last round of starts still found new branches, so more may be missing"
+        return nearest if gap < NEAR and position[-1] not in (0, 1) else None
 
     def _offshoots(self, position: np.ndarray, kernel: np.ndarray) -> Iterator[np.ndarray]:
         for push in (
@@ -164,19 +131,3 @@ class Search:
                 space = Subspace.around(self.equations, self.axis, guess)
                 if (seed := space.corrected(guess, push / np.linalg.norm(push))) is not None:
                     yield seed
-
-    def _unbalanced(self) -> Iterator[float]:
-        """Where the index theorem fails. No flow leaves the simplex, so over the points that no
-        empty state can invade, (−1)^(growing directions) adds up to 1."""
-        marks = {curve.positions[k, -1] for curve in self.curves for k in curve.crossings}
-        for low, high in pairwise(sorted(marks | set(np.linspace(0, 1, 12)))):
-            place = (low + high) / 2
-            met = [
-                curve.samples[k]
-                for curve in self.curves
-                for k in np.flatnonzero(np.diff(curve.positions[:, -1] > place))
-            ]
-            applies = len(self.equations.sums) == 1 and not any(sample.neutral for sample in met)
-            index = sum((-1) ** sample.growing for sample in met if not sample.is_invadable)
-            if applies and high - low > _NEAR and index != 1:
-                yield place
