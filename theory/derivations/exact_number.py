@@ -7,24 +7,26 @@ from flint import fmpq_mpoly, fmpq_poly
 
 from mc.inputs import InputError
 from theory.model.rule import PairRule
+from theory.model.variation import Variation
 from theory.numeric.polynomial_roots import as_fraction
+from theory.symbolic.growth import Values
 from theory.symbolic.notation import Equations, Named, equations
 from theory.symbolic.plane_curve import Known
 from theory.symbolic.polynomial_ring import Ring, vanishing_factor
 from theory.symbolic.polynomials import as_sympy
 
-_HIGHEST_DEGREE = 20
-_LONGEST = 120  # digits in all the coefficients of a polynomial that is still printed
+_HIGHEST_DEGREE = 100  # of a polynomial that is factored
+_LONGEST = 15  # terms in a factor that is still printed
 
 
 def stated(symbol: sp.Symbol, digits: str, value: Any, polynomial: fmpq_poly | None) -> Equations:
     """`value` is an mpmath number that rounds to `digits`, and a root of `polynomial`."""
     lines: list[tuple[Any, Any]] = []
-    if polynomial is not None and polynomial.degree() <= 10 * _HIGHEST_DEGREE:
+    if polynomial is not None and polynomial.degree() <= _HIGHEST_DEGREE:
         ring = Ring([symbol])
         whole = sum(c * ring(symbol) ** k for k, c in enumerate(polynomial.coeffs()))
         factor = vanishing_factor(whole, [as_fraction(value)])
-        if factor and _is_short(factor):
+        if factor and is_short(factor, terms=_LONGEST):
             root = in_radicals(ring, factor, {symbol: as_fraction(value)})
             lines.append((ring.formula(factor), 0) if root is None else (symbol, sp.expand(root)))
     return equations([*lines, (symbol, _decimal(digits))])
@@ -59,16 +61,30 @@ def _decimal(digits: str) -> sp.Expr:
     return Named(digits, mantissa + rf" \times 10^{{{int(exponent or 0)}}}" * bool(exponent))
 
 
-def sampled(rule: PairRule, free: sp.Symbol | None = None) -> PairRule:
-    """The rule with a small value for each parameter that has none, to tell roots apart."""
-    names = [name for name in rule.unset if name != getattr(free, "name", None)]
-    values = {name: f"1/{23 + 6 * k}" for k, name in enumerate(names)}
+def sampled(rule: PairRule, free: sp.Symbol | None = None) -> tuple[PairRule, Values]:
+    """The rule with a trial value for each symbol that has none, and every symbol's value.
+
+    A number tells which of several roots, or of a polynomial's factors, is the one meant.
+    """
+    formulas = {s: rule.values.get(s, s) for s in rule.law.parameters if s != free}
+    unset = sorted(set().union(*(formula.free_symbols for formula in formulas.values())), key=str)
+    own = Variation.of(rule).base.law.parameters  # noise and other zealots are to disturb little
+    trial = {
+        s: sp.Rational(1, (11 + 6 * k) * (100 if s in formulas and s not in own else 1))
+        for k, s in enumerate(unset)
+    }
+    values = {s: formula.xreplace(trial) for s, formula in formulas.items()}
+    names = {s: s.name if s.name in rule.parameter_names else "rejection" for s in values}
     try:
-        return rule.with_values(values) if values else rule
+        return rule.with_values(
+            {names[s]: v for s, v in values.items()}
+        ) if unset else rule, trial | values
     except InputError:
-        raise InputError(f"give values for {', '.join(names)}, to tell the roots apart") from None
+        raise InputError(
+            f"give values for {', '.join(map(str, unset))}, to tell roots apart"
+        ) from None
 
 
-def _is_short(polynomial: fmpq_mpoly) -> bool:
-    digits = sum(c.p.bit_length() for c in polynomial.coeffs()) * 0.3
-    return polynomial.total_degree() <= _HIGHEST_DEGREE and digits <= _LONGEST
+def is_short(*polynomials: fmpq_mpoly, terms: int) -> bool:
+    """Whether they print in so many terms, if every ten digits count as one more."""
+    return sum(1 + c.height_bits() // 33 for each in polynomials for c in each.coeffs()) <= terms

@@ -7,7 +7,7 @@ import sympy as sp
 
 from theory.derivations import stability_any_M
 from theory.derivations.document import Derivation, Step
-from theory.derivations.exact_number import at_values, require_numbers, sampled, stated
+from theory.derivations.exact_number import at_values, is_short, require_numbers, sampled, stated
 from theory.derivations.numpy_module import Function
 from theory.derivations.parts import document
 from theory.derivations.stability_series import MOST_ROWS, series_steps
@@ -34,7 +34,7 @@ from theory.symbolic.stability import Block, block_of, linear_terms, mu
 
 TITLE = "Stability of the mixed state"
 chi = Named("χ", r"\chi")
-_LONGEST = 400  # terms in a polynomial that is still printed
+_LONGEST = 200  # terms in a polynomial that is still printed
 _SHORT = 12  # terms in one whose root is given in radicals
 
 
@@ -74,6 +74,9 @@ def _ratio(rule: PairRule, block: Block) -> Ratio | None:
     ratio = plain_ratio(ladder_ratios(block, {})) if block.ladder else None
     if not ratio or r in rule.law.parameters or any(rule.values.get(s) == 0 for s in ratio):
         return None
+    top, bottom = (rule.given.get(s, s) for s in ratio)
+    if (top.has(r) or bottom.has(r)) and sp.cancel(top / bottom) != r:  # the name is taken
+        return None
     x = density_symbols(rule.law)
     terms = (term for entry in block.in_tail_sums.values() for term in sp.Add.make_args(entry))
     factors = {term.as_independent(*x, as_Add=False)[0].as_coeff_Mul()[1] for term in terms}
@@ -84,11 +87,11 @@ def _mixed_state(rule: PairRule, block: Block, values: Values) -> Values:
     """In closed form, or empty. Of several symmetric points, the one that `growth_rate` takes."""
     if block.ladder:
         return mixed_states(block, values)[0]
-    x, sample = density_symbols(rule.law), sampled(rule)
+    x, (sample, trial) = density_symbols(rule.law), sampled(rule)
     densities, is_exact = symmetric_point(sample, block, 20)
     numbers = {x[k]: as_sympy(densities[k]) for k in block.unpaired}
     for point in mixed_states(block, values):
-        misses = (sp.N(point[symbol].subs(sample.values) - v) for symbol, v in numbers.items())
+        misses = (sp.N(point[symbol].subs(trial) - v) for symbol, v in numbers.items())
         if all(miss.is_finite and abs(miss) < 1e-12 for miss in misses):
             return point
     return numbers if is_exact and sample.values == rule.given else {}
@@ -138,10 +141,10 @@ def _by_change(row: sp.Expr, block: Block, at: Values) -> sp.Expr:
 
 
 def _polynomial_steps(polynomial: Polynomial) -> list[Step]:
-    (variable, *others), terms = polynomial.ring.symbols, len(polynomial.value)
+    variable, *others = polynomial.ring.symbols
     remark = "A solution needs a root of the block's characteristic polynomial, which "
-    if terms > _LONGEST:
-        steps = [Step(f"{remark}has {terms:,} terms: too many to print.")]
+    if not is_short(polynomial.value, terms=_LONGEST):
+        steps = [Step(f"{remark}is too long to print.")]
     else:
         steps = [Step(f"{remark}is, without denominators:", equations([(chi, polynomial.formula)]))]
     if polynomial.has_positive_root:
@@ -153,7 +156,7 @@ def _polynomial_steps(polynomial: Polynomial) -> list[Step]:
         scope = " for all positive values of the parameters" * bool(others)
         steps.append(Step(f"{reason}: the mixed state is unstable{scope}."))
     *_, leading = coefficients = polynomial.coefficients
-    if len(coefficients) <= 3 and terms <= _SHORT and is_positive(leading):
+    if len(coefficients) <= 3 and is_short(polynomial.value, terms=_SHORT) and is_positive(leading):
         root = polynomial.ring.radicals(polynomial.value)[0]
         steps.append(Step("The leading root in closed form:", equations([(variable, root)])))
     return steps

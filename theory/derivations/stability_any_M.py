@@ -7,7 +7,7 @@ import sympy as sp
 from theory.derivations.document import Derivation, Step
 from theory.derivations.stability_series import checked_order, written
 from theory.model.m_model import MModel, P, Q
-from theory.symbolic.growth import ell, lam, mixed_states, polynomial_of
+from theory.symbolic.growth import ell, in_ratio, lam
 from theory.symbolic.growth_any_M import D, G_prime, M, Y, any_M, k, n, x, y
 from theory.symbolic.notation import G, Named, equations, r
 from theory.symbolic.stability import block_of, mu
@@ -20,8 +20,7 @@ def derivation(title: str, order: Any) -> Derivation:
     found, count = any_M(), checked_order(order)
     whole = sp.Sum(r**n, (n, 0, M - 1))
     # Opinions past M hold a share of order r^M, so they leave the lower orders as they are.
-    block, in_r = block_of(MModel(count + 1)), {P: r, Q: sp.S.One}
-    small = polynomial_of(block, ell, in_r, mixed_states(block, in_r)[0]).series(r, 1, count)
+    small = in_ratio(block_of(MModel(count + 1))).series(r, 1, count)
     assert small
     epsilon = sp.Dummy()
     large = sp.cancel((found.large_r / r).subs(r, 1 / epsilon)).series(epsilon, 0, count + 1)

@@ -1,6 +1,6 @@
 """The growth rate's series, as steps of `derive stability`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import sympy as sp
@@ -9,10 +9,9 @@ from mc.inputs import InputError, whole
 from theory import limits
 from theory.derivations.document import Step
 from theory.model.arithmetic import read_number
-from theory.model.m_model import P, Q
 from theory.model.rule import PairRule
 from theory.symbolic.growth import Polynomial, ell, lam, mixed_states, polynomial_of
-from theory.symbolic.notation import equations, r
+from theory.symbolic.notation import equations, latex, r
 from theory.symbolic.stability import Block
 
 _USUAL_ORDER = 3
@@ -21,7 +20,7 @@ _MOST_IN_SYMBOLS = 12
 #: Of a block whose polynomial is derived in symbols without being asked for.
 MOST_ROWS = 14
 _METHOD = (
-    "The positive root is small in both limits, where it balances the last two terms of the "
+    "The positive root is small in these limits, where it balances the last two terms of the "
     "polynomial. Putting it into the others gains a power each time."
 )
 
@@ -35,7 +34,7 @@ def checked_order(order: Any) -> int:
 
 
 def series_steps(rule: PairRule, block: Block, in_r: Polynomial | None, order: Any) -> list[Step]:
-    """In r, if there is a polynomial in r alone; otherwise in a ladder's p, and in its q."""
+    """In r, if there is a polynomial in r alone; otherwise in each parameter of a ladder."""
     if in_r and in_r.has_one_positive_root:
         count = checked_order(order)
         small, large = in_r.series(r, 1, count), in_r.series(r, -1, count + 1)
@@ -44,33 +43,41 @@ def series_steps(rule: PairRule, block: Block, in_r: Polynomial | None, order: A
                 Step(f"{_METHOD} For small $r$:", equations([(ell, written(r, *small))])),
                 Step("For large $r$:", equations([(ell, written(1 / r, *large))])),
             ]
-    steps, size = [], len(block.rows)
-    if block.ladder and not in_r and {P, Q} <= {*rule.law.parameters} and size <= MOST_ROWS:
-        for symbol in (P, Q):
-            values = {s: v for s, v in rule.given.items() if s != symbol}
-            count = checked_order(order)
-            if any(not v.is_number for v in values.values()) or len(values) + 1 < len(
-                rule.law.parameters
-            ):
-                count = 1 if order is None else count
-                if size * count > _MOST_IN_SYMBOLS:
-                    continue
-            polynomial = polynomial_of(block, lam, values, mixed_states(block, values)[0])
-            if polynomial.has_one_positive_root and (found := polynomial.series(symbol, 1, count)):
-                remark = f"For small ${symbol}$, with the other probabilities held:"
-                steps.append(
-                    Step(
-                        f"{_METHOD} {remark}" if not steps else remark,
-                        equations([(lam, written(symbol, *found))]),
-                    )
-                )
-    if order is not None and not steps:
+    found = [] if in_r else list(_in_each_parameter(rule, block, order))
+    if order is not None and not found:
         raise InputError(
-            "no series can be given to that order: it needs a ladder whose mixed state is always "
-            f"unstable, with rates p and q, and at most {MOST_ROWS} states a side and numbers for "
-            "any other parameter; give those, or leave the order out"
+            "no series can be given to that order: it needs a ladder that is always unstable, with "
+            f"at most {MOST_ROWS} states a side and three parameters; give numbers for those, or "
+            "leave the order out"
         )
-    return steps
+    return [
+        Step(
+            f"{_METHOD} " * (k == 0) + f"For small ${small}|{latex(small)}$, with the rest held:",
+            equations([(lam, series)]),
+        )
+        for k, (small, series) in enumerate(found)
+    ]
+
+
+def _in_each_parameter(
+    rule: PairRule, block: Block, order: Any
+) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
+    """The series in each parameter with which the growth rate vanishes."""
+    parameters, size = rule.law.parameters, len(block.rows)
+    for small in parameters if block.ladder and len(parameters) <= 3 and size <= MOST_ROWS else ():
+        values = {s: value for s, value in rule.given.items() if s != small}
+        if any(value.has(small) for value in values.values()):
+            continue
+        polynomial = polynomial_of(block, lam, values, mixed_states(block, values)[0])
+        symbols, degrees = polynomial.ring.symbols, {*map(sum, polynomial.value.monoms())}
+        # Other symbols make each term a long quotient, unless there is one, as a mere unit.
+        is_plain = len(symbols) - (len(degrees) == 1) <= 2
+        count = checked_order(order) if is_plain or order is not None else 1
+        is_affordable = is_plain or size * count <= _MOST_IN_SYMBOLS
+        if small in symbols and is_affordable and polynomial.has_one_positive_root:
+            power, terms = polynomial.series(small, 1, count) or (0, [])
+            if power > 0:
+                yield small, written(small, power, terms)
 
 
 def written(small: sp.Expr, power: Any, coefficients: Sequence[sp.Expr]) -> sp.Expr:

@@ -6,6 +6,7 @@ from operator import mul
 import sympy as sp
 
 from theory.derivations.document import Step
+from theory.derivations.exact_number import is_short
 from theory.derivations.numpy_module import Function
 from theory.derivations.parts import Parts
 from theory.model.m_model import MModel, P, Q
@@ -27,7 +28,7 @@ z_c = Named("z_c", "z_{c}")
 _ALPHAS = Named("α", r"\alpha"), Named("β", r"\beta")
 _SUMS = Named("G_α", r"G_{\alpha}"), Named("G_β", r"G_{\beta}")
 _MOST_BONDS = 14  # on a side, for polynomials in y
-_LONGEST = 60  # terms in one that is still printed
+_LONGEST = 180  # terms in them, if they are still to be printed
 _RATIOS = (
     r"Let $σ|\sigma$ be the share of the zealots' side, zealots included. At rest no bond carries "
     "a current, so each density is the one nearer the centre times a ratio of rates: "
@@ -60,7 +61,7 @@ def parts(zealots: Zealous, balance: Balance, known: Known) -> tuple[Parts, Curv
     ]
     if curve := curve_of(balance, z, known):
         ring, (top, bottom) = curve.ring, balance.curve(z)[1:]
-    if curve and len(top) + len(bottom) + len(curve.fold) <= 3 * _LONGEST:
+    if curve and is_short(top, bottom, curve.fold, terms=_LONGEST):
         share = ring.shortest(top) / ring.shortest(bottom)
         steps += [
             Step(
@@ -104,7 +105,7 @@ def _definitions(balance: Balance) -> tuple[dict[sp.Symbol, sp.Expr], ...]:
 def any_M() -> list[Step]:
     """Every bond within a side has the same rates, so those of M = 3 serve any M."""
     zealots = zealous(MModel(3))
-    found = ladder_balance(zealots.rule.symbolic_structure, zealots.state)
+    found = ladder_balance(zealots.rule.symbolic_structure)
     assert found
     balance, z = found.at({P: r, Q: sp.S.One}), zealots.z
     M, n = (Named(name, integer=True) for name in "Mn")

@@ -9,7 +9,14 @@ import sympy as sp
 from mc.inputs import InputError, brief
 from theory.derivations import tipping_ladder
 from theory.derivations.document import Derivation, Step
-from theory.derivations.exact_number import at_values, in_radicals, require_numbers, sampled, stated
+from theory.derivations.exact_number import (
+    at_values,
+    in_radicals,
+    is_short,
+    require_numbers,
+    sampled,
+    stated,
+)
 from theory.derivations.numpy_module import Function
 from theory.derivations.parts import Parts, document
 from theory.model.rule import PairRule
@@ -18,14 +25,14 @@ from theory.numeric.polynomial_roots import as_fraction
 from theory.numeric.tipping_point import Fold, fold
 from theory.precision import decimal
 from theory.symbolic.notation import Named, equations, latex
-from theory.symbolic.plane_curve import Curve, eliminated
+from theory.symbolic.plane_curve import MOST_STATES, Curve, eliminated
 from theory.symbolic.polynomial_ring import Ring, primitive
 from theory.symbolic.polynomials import rational, univariate
 from theory.symbolic.rates import rate_equations, side_totals
 from theory.symbolic.tipping_point import Zealous, ladder_balance, zealous
 
 TITLE = "The tipping point"
-_LONGEST = 60  # terms in a polynomial that is still printed
+_LONGEST = 45  # terms in a polynomial that is still printed
 _SHORT = 12  # terms in one whose root is given in radicals
 
 
@@ -38,26 +45,30 @@ def derivation(rule: PairRule | None, digits: Any = None) -> Derivation:
     rule, z = zealots.rule, zealots.z
     unset = [name for name in rule.unset if name != z.name]
     require_numbers(digits, unset)
-    digits, sample = checked_digits(15 if digits is None else digits), sampled(rule, z)
+    digits, (sample, trial) = checked_digits(15 if digits is None else digits), sampled(rule, z)
+    balance = ladder_balance(rule.symbolic_structure)
+    if unset and not balance and len(rule.states) > MOST_STATES:
+        raise _only_in_numbers(unset)
     try:
         found = fold(replace(zealots, rule=sample), max(digits, 15))
     except InputError as error:
         if not unset:
             raise
-        raise InputError(f"give values for {', '.join(unset)}; at small ones, {error}") from None
+        raise InputError(f"with trial values for {', '.join(unset)}, {error}") from None
 
-    # The fold that was found in numbers tells which factor of each polynomial is the one meant.
-    known = {s: rational(value) for s, value in sample.values.items() if value.is_number}
-    known |= {z: as_fraction(found.z)} | found.place
-    if balance := ladder_balance(rule.symbolic_structure, zealots.state):
+    known = {s: rational(value) for s, value in trial.items()} | found.place
+    known[z] = as_fraction(found.z)
+    if balance:
         (steps, functions), curve = tipping_ladder.parts(zealots, balance, known)
     else:
         curve = eliminated(rule, rule.given, z, known)
         steps, functions = _general_parts(rule, curve)
+        if unset and not functions:
+            raise _only_in_numbers(unset)
     steps = [_opening(zealots), *steps, *_condition_steps(curve, z)]
     results: dict[str, Any] = {"zealots": str(rule.states[zealots.state])}
     if not unset:
-        if balance := ladder_balance(rule.structure, zealots.state):
+        if balance := ladder_balance(rule.structure):
             curve = tipping_ladder.curve_of(balance, z, known)
         elif rule.values != rule.given:
             curve = eliminated(rule, rule.values, z, known)
@@ -67,6 +78,13 @@ def derivation(rule: PairRule | None, digits: Any = None) -> Derivation:
     whole = document(TITLE, rule, (steps, functions))
     parameters = {s: default for s, default in whole.parameters.items() if s != z}
     return replace(whole, results=results, parameters=parameters, structure=None)
+
+
+def _only_in_numbers(unset: list[str]) -> InputError:
+    return InputError(
+        "the curve of this rule's fixed points has no short closed form; give values for "
+        f"{', '.join(unset)}, so that it can be followed numerically"
+    )
 
 
 def _opening(zealots: Zealous) -> Step:
@@ -83,14 +101,12 @@ def _opening(zealots: Zealous) -> Step:
 
 
 def _general_parts(rule: PairRule, curve: Curve | None) -> Parts:
-    if not curve or len(curve.equation) > _LONGEST:
+    if not curve or not is_short(curve.equation, terms=_LONGEST):
         remark = (
             "The curve of this rule's fixed points has no short closed form. It is followed "
-            "numerically, from the equations that the topic rates lists"
+            "numerically, from the equations that the topic rates lists."
         )
-        return [
-            Step(remark + (", once each parameter has a value." if rule.unset[1:] else "."))
-        ], []
+        return [Step(remark)], []
     ring, (coordinate, z, *_) = curve.ring, curve.ring.symbols
     totals = ((sigma, held.xreplace(rule.given)) for sigma, held in side_totals(rule.law).items())
     rates = equations([*totals, *(each.args for each in rate_equations(rule))])
@@ -120,7 +136,7 @@ def _in_powers(polynomial: sp.Expr, z: sp.Symbol) -> sp.Expr:
 
 def _condition_steps(curve: Curve | None, z: sp.Symbol) -> list[Step]:
     """What z_c obeys, if that depends on parameters."""
-    if not curve or not curve.condition or len(curve.condition) > _LONGEST:
+    if not curve or not curve.condition or not is_short(curve.condition, terms=_LONGEST):
         return []
     formula = curve.ring.formula(primitive(curve.condition)).xreplace({z: tipping_ladder.z_c})
     if len((ring := Ring([tipping_ladder.z_c], [formula])).symbols) == 1:

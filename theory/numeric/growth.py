@@ -38,7 +38,7 @@ def growth_rate(model: PairRule, *, digits: int = 15) -> mpmath.mpf:
         for accuracy in (digits + 10, 2 * digits + 20, 4 * digits + 200):
             point, is_exact = symmetric_point(model, block, accuracy)
             value = leading_root(mp, *polynomial_at(model, block, point), digits).real
-            if is_exact or abs(value - before) < abs(value) * mp.mpf(10) ** -digits:
+            if is_exact or abs(value - before) <= abs(value) * mp.mpf(10) ** -digits:
                 return value
             before = value
         raise SolverError(f"the growth rate cannot be told from 0; it is below 1e-{2 * digits}")

@@ -59,7 +59,7 @@ def tipping_point(rule: PairRule, digits: int = 15) -> mpmath.mpf:
 def fold(zealots: Zealous, digits: int = 15) -> Fold:
     """`tipping_point`, without warnings, and with the fold's place."""
     zealots.rule.with_values({zealots.z.name: 0}).require_numbers()
-    balance = ladder_balance(zealots.rule.structure, zealots.state)
+    balance = ladder_balance(zealots.rule.structure)
     search = partial(_on_ladder, balance) if balance else partial(_among_branches, zealots)
     found = []
 

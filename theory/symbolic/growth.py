@@ -8,9 +8,10 @@ import sympy as sp
 from flint import fmpq_mpoly
 from sympy.polys.ring_series import rs_mul, rs_series_inversion
 
+from theory.model.m_model import P, Q
 from theory.symbolic import rates
 from theory.symbolic.ladder import shape
-from theory.symbolic.notation import SIGMA, Named, density_symbols
+from theory.symbolic.notation import SIGMA, Named, density_symbols, r
 from theory.symbolic.polynomial_ring import Ring, characteristic, is_positive, primitive
 from theory.symbolic.polynomials import as_sympy
 from theory.symbolic.stability import Block, no_exchange
@@ -136,4 +137,13 @@ def polynomial_of(block: Block, variable: sp.Symbol, values: Values, point: Valu
         cell: scales[cell[1]] / bottom * top for cell, (top, bottom) in quotients.items() if top
     }
     value = characteristic(matrix, [scale * ring(variable) for scale in scales])
-    return Polynomial(ring, primitive(value / reduce(fmpq_mpoly.gcd, ring.coefficients(value, 0))))
+    value = primitive(value / reduce(fmpq_mpoly.gcd, ring.coefficients(value, 0)))
+    # The probabilities are small, so the leading coefficient's lowest term gives its sign.
+    _, lowest = min(ring.coefficients(value, 0)[-1].terms(), key=lambda term: sum(term[0]))
+    return Polynomial(ring, value if lowest > 0 else -value)
+
+
+def in_ratio(block: Block) -> Polynomial:
+    """The M-model's polynomial in ℓ and r."""
+    values = {P: r, Q: sp.S.One}
+    return polynomial_of(block, ell, values, mixed_states(block, values)[0])

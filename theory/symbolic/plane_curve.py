@@ -15,7 +15,7 @@ from theory.symbolic.polynomial_ring import Ring, primitive, vanishing_factor
 
 #: A value for each symbol, at one point of the curve. It picks the factor that is meant.
 Known = Mapping[sp.Symbol, fmpq]
-_MOST_STATES = 5
+MOST_STATES = 5
 #: The product of two polynomials' terms and degrees, past which their resultant may take long.
 _MOST_WORK = 100_000
 
@@ -41,7 +41,7 @@ def eliminated(
 ) -> Curve | None:
     """The shortest curve in one of the densities, or None if the rule is too large for one."""
     law, x = rule.law, density_symbols(rule.law)
-    if len(x) > _MOST_STATES or not {*x} <= known.keys():
+    if len(x) > MOST_STATES or not {*x} <= known.keys():
         return None
     totals = rates.side_totals(law)
     rest = (*rates.drift(law)[1:], sp.Add(*x) - law.free_share)

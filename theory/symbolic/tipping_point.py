@@ -10,7 +10,7 @@ from flint import fmpq_mpoly
 from mc.inputs import InputError
 from theory.model.law import parameter
 from theory.model.rule import PairRule
-from theory.model.structure import Structure
+from theory.model.structure import Structure, structure_of
 from theory.model.variation import Variation
 from theory.symbolic.ladder import MissingProperty, bond_rates, sides_of
 from theory.symbolic.notation import SIGMA, Named
@@ -110,10 +110,16 @@ class Balance:
         return ring, *ring.lowest_terms(y * bottom - top, (1 + y) * bottom)
 
 
-def ladder_balance(structure: Structure, state: int) -> Balance | None:
+def ladder_balance(structure: Structure) -> Balance | None:
     """None unless the rule is a ladder on which only opponents pull an agent inward."""
-    try:
-        sides = sides_of(structure)
+    (state, z), *other_groups = structure.law.zealots
+    if other_groups:
+        return None
+    try:  # zealots open a side, so named states show theirs only without them
+        law = structure.law
+        sides = sides_of(
+            structure if law.sides else structure_of(law, structure.values | {z: sp.S.Zero})
+        )
         groups = dict(zip(SIGMA, sides, strict=True))
         opposed, own = sides if state in sides[1] else sides[::-1]
         middle = bond_rates(structure, opposed[0], own[0], groups)
@@ -123,9 +129,7 @@ def ladder_balance(structure: Structure, state: int) -> Balance | None:
     ours, theirs = SIGMA[::-1] if own == sides[1] else SIGMA
     pulls = {(rate, theirs) for rate in (middle[1], *(inward for _, inward in bonds[0]))}
     pulls |= {(rate, ours) for rate in (middle[0], *(inward for _, inward in bonds[1]))}
-    if len(structure.law.zealots) > 1 or any(
-        rate == 0 or rate.xreplace({opponents: sp.S.Zero}) != 0 for rate, opponents in pulls
-    ):
+    if any(rate == 0 or rate.xreplace({opponents: sp.S.Zero}) != 0 for rate, opponents in pulls):
         return None
     at = {ours: sigma, theirs: 1 - sigma}
     ratio = {bond: sp.factor(bond[0] / bond[1]).xreplace(at) for bond in {*bonds[0], *bonds[1]}}

@@ -1,0 +1,75 @@
+"""Checks of the mixed state's growth rate, and of its series."""
+
+import numpy as np
+import sympy as sp
+from scipy.linalg import eig
+
+import mc
+from mc.inputs import InputError
+from theory.model.m_model import MModel
+from theory.model.rule import PairRule
+from theory.numeric.field import Field
+from theory.numeric.growth import growth_rate
+from theory.numeric.mixed_state import symmetric_point
+from theory.symbolic.growth import in_ratio
+from theory.symbolic.notation import r
+from theory.symbolic.stability import block_of
+from theory.validation.check import Check, Setting, compare_means
+
+_N = 10**13
+_PUSH = 1e-3  # the largest relative change of a density; the bias that it brings is its square
+#: For the leaps and the push, relative to λ.
+_ACCURACY = 2e-3
+
+
+def check_growth_rate(setting: Setting) -> list[Check]:
+    """For any rule with a mirror symmetry, whether a bias grows or dies out."""
+    if setting.network is not None:
+        return []
+    rule = setting.rule.sized(setting.N)
+    return [_pushed("antisymmetric block", rule, float(growth_rate(rule)), setting)]
+
+
+def check_growth_series(setting: Setting) -> list[Check]:
+    """Six terms of each series for M = 3, where the next is far below the noise."""
+    polynomial, checks = in_ratio(block_of(MModel(3))), []
+    for name, sign, ratio in (("small", 1, sp.Rational(1, 100)), ("large", -1, sp.Integer(10))):
+        power, terms = polynomial.series(r, sign, 6) or (0, [])
+        model = MModel(3, r=ratio)
+        rate = model.q * sum(c * ratio ** (sign * (power + k)) for k, c in enumerate(terms))
+        checks.append(
+            _pushed(f"λ for {name} r", model, float(rate), setting, f"; M = 3, r = {ratio}")
+        )
+    return checks
+
+
+def _pushed(name: str, rule: PairRule, rate: float, setting: Setting, where: str = "") -> Check:
+    """Push the mixed state along its leading antisymmetric mode, and follow that mode's size."""
+    block, field = block_of(rule), Field(rule)
+    x = np.array([*map(float, symmetric_point(rule, block, 20)[0])])
+    units = np.eye(len(x))
+    pairs = (units - units[:, block.mirror])[:, block.states]
+    values, left, right = eig(pairs.T @ field.jacobian(x) @ pairs / 2, left=True)
+    leading = values.real.argmax()
+    if values[leading].imag or abs(rate) < 1e-6 * field.pace or x[list(block.states)].min() < 1e-8:
+        raise InputError("the leading mode oscillates, or is too slow or too faint to follow")
+    push, gauge = pairs @ right[:, leading].real, pairs @ left[:, leading].real
+    push *= _PUSH / abs(push[push != 0] / x[push != 0]).max()
+    time = min(1 / abs(rate), 30 / field.pace)
+    runs = mc.trajectories(
+        rule,
+        _N,
+        times=[0, time],
+        runs=setting.runs(60),
+        start=(x + push) / x.sum(),
+        leap_size=0.05,
+        rng=setting.rng,
+    )
+    first, last = (runs.x @ gauge).T
+    return compare_means(
+        name,
+        rate,
+        np.log(abs(last / first)) / time,
+        accuracy=_ACCURACY * abs(rate),
+        detail=f"the growth of a small bias at the mixed state, N = 1e13{where}",
+    )
