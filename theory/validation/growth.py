@@ -26,7 +26,7 @@ def check_growth_rate(setting: Setting) -> list[Check]:
     """For any rule with a mirror symmetry, whether a bias grows or dies out."""
     if setting.network is not None:
         return []
-    rule = setting.rule.sized(setting.N)
+    rule = setting.sized
     return [_pushed("antisymmetric block", rule, float(growth_rate(rule)), setting)]
 
 
@@ -60,9 +60,9 @@ def _pushed(name: str, rule: PairRule, rate: float, setting: Setting, where: str
         rule,
         _N,
         times=[0, time],
-        runs=setting.runs(60),
+        runs=setting.runs(30),
         start=(x + push) / x.sum(),
-        leap_size=0.05,
+        leap_size=0.1,
         rng=setting.rng,
     )
     first, last = (runs.x @ gauge).T

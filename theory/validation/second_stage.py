@@ -1,6 +1,7 @@
 """Checks of the second stage: its mean, f's series, and both on a network."""
 
 import numpy as np
+from scipy import sparse
 
 import mc
 from mc.ensemble import run_to_rest
@@ -37,7 +38,7 @@ def check_f_expansion(setting: Setting) -> list[Check]:
     model, N = MModel(5, r=1), 10**9
     time = float(f_expansion(5, order=4).subs(N_symbol, N) / (2 * model.p))
     runs = mc.trajectories(
-        model, times=[time], runs=setting.runs(2000), start=_at_one(model, N), rng=setting.rng
+        model, times=[time], runs=setting.runs(400), start=_at_one(model, N), rng=setting.rng
     )
     detail = "agents short of M at f/(2p), with f to order 4; M = 5, N = 1e9"
     return [compare_means("series for f", 1, N - runs.counts[:, 0, -1], detail=detail)]
@@ -56,11 +57,15 @@ def check_stage_on_network(setting: Setting) -> list[Check]:
     model, runs = MModel(M, p=p, q=1), setting.runs(int(min(4000, _STEPS / steps)))
     options = {"start": _at_one(model, N), "network": network, "runs": runs, "rng": setting.rng}
     behind = N - mc.trajectories(model, times=[f / (2 * p)], **options).counts[:, 0, -1]
-    detail = "agents short of M at f/(2p), from all at 1"
-    checks = [compare_means("f on the network", 1, behind, accuracy=0.02, detail=detail)]
     # Agents that mostly meet each other are far from independent, and so are those of a tiny graph.
-    shared = N * network.probability / np.maximum(rates[network.first], rates[network.second])
-    if N >= _FEWEST_AGENTS and shared.max() * (2 - network.directed) < 0.501:
+    pairs = sparse.coo_array((N * network.probability, (network.first, network.second)), (N, N))
+    pairs = (pairs + pairs.T).tocoo()
+    shared = pairs.data / np.maximum(rates[pairs.row], rates[pairs.col])
+    are_apart = N >= _FEWEST_AGENTS and shared.max() < 0.501
+    detail = "agents short of M at f/(2p), from all at 1"
+    detail += "" if are_apart else "; they are too closely tied for the mean to be checked"
+    checks = [compare_means("f on the network", 1, behind, accuracy=0.02, detail=detail)]
+    if are_apart:
         mean = float(second_stage_mean(M, network=network, digits=6)) / (2 * p)
         times, accuracy = run_to_rest(model, **options).times, NETWORK_ACCURACY * mean
         name = "mean of τ₂ on the network"

@@ -1,5 +1,7 @@
 """The check of the tipping point: an opposed consensus falls just above it, and not just below."""
 
+import math
+
 import numpy as np
 
 import mc
@@ -14,7 +16,7 @@ from theory.validation.check import Check, Setting
 _N = 10**10
 #: How far from z_c the nearest simulated shares lie, relative to it.
 ACCURACY = 0.01
-_LONGEST = 2000  # of a run, in units of the fastest rate
+_LONGEST = 6000  # of a run, in units of the fastest rate
 
 
 def check_tipping_point(setting: Setting) -> list[Check]:
@@ -25,21 +27,23 @@ def check_tipping_point(setting: Setting) -> list[Check]:
     shares = z_c * (1 + ACCURACY * np.array([-3, -1, 1, 3]))
     rules = [zealots.rule.with_values({zealots.z.name: f"{z:.6g}"}) for z in shares]
 
-    # The rate equations only say how long to wait: a run just above z_c is the slowest.
-    times = np.geomspace(10, 2 * _LONGEST, 30) / Field(rules[2]).pace
-    x = trajectory(rules[2], times, start=start, N=_N).x
-    wait = times[np.argmax(abs(x - x[-1]).max(axis=1) < 1e-3)]
-    if wait > times[-1] / 2 or z_c < 1e-4:
+    # The rate equations say how long the fall takes, and where shares further from z_c lead.
+    pace, rng = Field(rules[2]).pace, setting.rng
+    times = np.geomspace(10, 1e12, 120) / pace
+    low, x, high = (trajectory(rules[k], times, start=start, N=_N).x for k in (0, 2, 3))
+    fall = times[np.argmax(abs(x - x[-1]).max(axis=1) < 1e-2)]
+    if fall * pace > _LONGEST:
         raise InputError("next to this tipping point a run takes too long to simulate")
-    rng = setting.rng
-    ends = [
-        mc.trajectories(rule, _N, times=[wait], start=start, leap_size=0.3, rng=rng).x[0, 0]
-        for rule in rules
-    ]
-    jump = int(abs(np.diff(ends, axis=0)).sum(axis=1).argmax())
-    found, tolerance = float(shares[jump : jump + 2].mean()), ACCURACY * z_c
-    detail = "the share at which the end of a run jumps, among four that are 2% apart; N = 1e10"
-    return [Check("tipping point", z_c, found, tolerance, jump == 1, tolerance, detail)]
+    below, above = (
+        mc.trajectories(rule, _N, times=[time], start=start, leap_size=0.7, rng=rng).x[0, 0]
+        for rule, time in ((rules[1], 2 * fall), (rules[2], fall))
+    )
+    changes = abs(np.diff([low[-1], below, above, high[-1]], axis=0)).sum(axis=1)
+    jump, tolerance = int(changes.argmax()), ACCURACY * z_c
+    is_sharp = bool(changes[1] > 2 * max(changes[0], changes[2]))
+    found = float(shares[jump : jump + 2].mean()) if is_sharp or jump != 1 else math.nan
+    detail = "an opposed consensus stands 1% below it, and falls 1% above; N = 1e10"
+    return [Check("tipping point", z_c, found, tolerance, is_sharp, tolerance, detail)]
 
 
 def _opposed(zealots: Zealous) -> list[float]:
@@ -49,6 +53,7 @@ def _opposed(zealots: Zealous) -> list[float]:
         (side for side in structure.sides or () if zealots.state in side), (zealots.state,)
     )
     rivals = [k for k in structure.lasting if k not in allies and rule.states[k] in rule.goals]
+    rivals = [k for k in rivals if not structure.mirror or structure.mirror[k] != k]
     if len(rivals) != 1:
         raise InputError("it needs one consensus that stands against the zealots")
     return [float(k in rivals) for k in range(len(rule.states))]
