@@ -15,30 +15,32 @@ from theory.model.law import State
 _MOST_LABELS = 20
 
 
+def state_styles(states: Sequence[State]) -> list[dict[str, Any]]:
+    """A colour and a line for each state. Mirror images share a colour; the negative is dashed."""
+    if all(isinstance(state, int) for state in states):
+        sizes = sorted({abs(int(state)) for state in states})
+        colours = dict(zip(sizes, shades(len(sizes)), strict=True))
+        return [{"color": colours[abs(k)], "ls": "--" if k < 0 else "-"} for k in map(int, states)]
+    palette = (BLUE, GREY, ORANGE, GREEN, PURPLE) if len(states) <= 5 else shades(len(states))
+    return [{"color": colour, "ls": "-"} for colour in palette[: len(states)]]
+
+
+def state_legend(figure: Figure, lines: Sequence[Any], states: Sequence[State]) -> None:
+    every = 1 + (len(states) - 1) // _MOST_LABELS
+    # A leading space: matplotlib hides labels that begin with an underscore.
+    labels = [f" {literal(str(state))}" for state in states[::every]]
+    figure.legend(lines[::every], labels, loc="outside right center", title="state")
+
+
 def plot_trajectory(
     t: np.ndarray, x: np.ndarray, states: Sequence[State], title: str, log_time: bool
 ) -> Figure:
-    order, sizes = np.argsort(t), sorted({abs(s) for s in states if isinstance(s, int)})
-    signed = all(isinstance(state, int) for state in states)
-    palette = (
-        shades(len(sizes))
-        if signed
-        else (BLUE, GREY, ORANGE, GREEN, PURPLE)
-        if len(states) <= 5
-        else shades(len(states))
-    )
+    order = np.argsort(t)
     with styled(7, 4) as figure:
         axes = figure.subplots()
         lines = []
-        for index, (state, density) in enumerate(zip(states, x[order].T, strict=True)):
-            colour = palette[sizes.index(abs(int(state))) if signed else index]
-            lines += axes.plot(
-                t[order],
-                density,
-                color=colour,
-                ls="--" if signed and int(state) < 0 else "-",
-                marker="o" * (len(t) < 10),
-            )
+        for style, density in zip(state_styles(states), x[order].T, strict=True):
+            lines += axes.plot(t[order], density, marker="o" * (len(t) < 10), **style)
         floor = max(x[x > 0].min(), min(x[x > 0].max() * 1e-9, 1e-9))
         axes.set(
             xlabel="time $t$",
@@ -48,14 +50,7 @@ def plot_trajectory(
             xscale="log" if log_time else "linear",
             title=literal(title),
         )
-        every = 1 + (len(states) - 1) // _MOST_LABELS
-        # A leading space: matplotlib hides labels that begin with an underscore.
-        figure.legend(
-            lines[::every],
-            [f" {literal(str(state))}" for state in states[::every]],
-            loc="outside right center",
-            title="state",
-        )
+        state_legend(figure, lines, states)
     return figure
 
 

@@ -7,8 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from mc.ensemble import METHODS, Seed, resolve_seed
 from mc.inputs import InputError, whole
 from mc.parallel import Progress, available_cores, completed
@@ -20,6 +18,7 @@ from theory.sweep import resume, store
 from theory.sweep.cluster import rows_kept
 from theory.sweep.measure import measure
 from theory.sweep.points import Grid, Networks, Rules
+from theory.threads import one_blas_thread
 
 
 def run_sweep(
@@ -91,7 +90,7 @@ def run_sweep(
             [partial(measure, **points[key]) for key in missing],
             available_cores() if workers is None else workers,
             executor,
-            setup=partial(threadpool_limits, 1),
+            setup=one_blas_thread,
         )
         with closing(results), rows_kept(path):
             for done, (position, result) in enumerate(results, len(points) - len(missing) + 1):

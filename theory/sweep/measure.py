@@ -20,10 +20,10 @@ def measure(rule: PairRule, N: int, rng: int, **options: Any) -> Row:
     results: dict[str, Any] = {}
     notes: list[str] = []
     try:
-        same = {name: options[name] for name in ("start", "network", "method")}
-        plan = Plan(rule, N, 1, same["start"], same["network"], same["method"], None, rng)
+        start, network, method = options["start"], options["network"], options["method"]
+        plan = Plan(rule, N, 1, start, network, method, None, rng)
         if options["max_time"] is None and plan.table.never_rests(plan.start):
-            found = sample(rule, N, rng=rng, **same)
+            found = sample(rule, N, start=start, network=network, method=method, rng=rng)
             results["sampler"] = found.method
             for state, mean, error in zip(rule.states, found.mean, found.mean_se, strict=True):
                 results |= {f"x[{state}]": float(mean), f"x_se[{state}]": float(error)}

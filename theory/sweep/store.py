@@ -49,7 +49,9 @@ def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
         data.decode()
     except UnicodeDecodeError as error:  # a crash may cut a letter in two
         data = data[: error.start] if error.reason == "unexpected end of data" else data
-    text = decoded(data, path)[0]
+    text = ""
+    with suppress(InputError):  # what is not text has no header, and is refused below
+        text = decoded(data, path)[0]
     found, delimiter = split_rows(text)
     lines = [(line, list(map(_unguarded, cells))) for line, cells in found if cells]
     top = next((k for k, (_, cells) in enumerate(lines) if "format_version" in cells), None)
