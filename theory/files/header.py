@@ -107,7 +107,7 @@ class Header:
         if found:
             numbers = ", ".join(str(k + 1) for k in found[:10])
             raise InputError(f"columns {numbers} are called {quoted(name)}; give {option} a number")
-        headings = {key(cell): cell for row in self.rows[:2] for cell in row.cells if cell}
+        headings = {key(cell): cell for row in self.rows[:2] for cell in row.cells if cell != ""}
         near = [h for h in headings if key(name) in h] + get_close_matches(
             key(name), headings, 4, 0
         )
