@@ -107,7 +107,7 @@ class Header:
         if found:
             numbers = ", ".join(str(k + 1) for k in found[:10])
             raise InputError(f"columns {numbers} are called {quoted(name)}; give {option} a number")
-        headings = {key(cell): cell for row in self.rows[:2] for cell in row.cells if cell != ""}
+        headings = {key(cell): cell for row in self.rows[:2] for cell in row.cells if cell}
         near = [h for h in headings if key(name) in h] + get_close_matches(
             key(name), headings, 4, 0
         )
@@ -127,7 +127,7 @@ class Header:
     def test(self, column: int, values: Iterable[str]) -> Callable[[str], bool]:
         """Whether a cell of this column, or its label, is one of these values."""
         wanted, labels = set(map(key, values)), self.sheet.labels.get(column, {})
-        return cache(lambda cell: key(cell) in wanted or key(labels.get(cell, cell)) in wanted)
+        return cache(lambda cell: key(cell) in wanted or key(labels.get(cell) or cell) in wanted)
 
     def _matches(self, name: str) -> list[int]:
         spellings: tuple[Callable[[str], str], ...] = (str.strip, key)
