@@ -55,13 +55,14 @@ def test_known_series_for_small_r(size, terms):
     assert polynomial(size).series(r, 1, 3) == (1, terms)
 
 
-def test_long_series_converge_on_the_root():
+@pytest.mark.parametrize("size", [3, 5, 10])
+def test_long_series_converge_on_the_root(size):
     small, large = (
         sp.expand(each).removeO()
-        for each in stated(derive("stability", MModel(3), order=12), "ℓ")[1:]
+        for each in stated(derive("stability", MModel(size), order=12), "ℓ")[1:]
     )
     for series, ratio in ((small, sp.Rational(1, 1000)), (large, sp.Integer(1000))):
-        rate = sp.Float(theory.growth_rate(MModel(3, r=ratio), digits=40), 40)
+        rate = sp.Float(theory.growth_rate(MModel(size, r=ratio), digits=40), 40)
         assert abs(series.subs(r, ratio) / (1 + ratio) / rate - 1) < 1e-22
 
 

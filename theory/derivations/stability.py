@@ -148,13 +148,12 @@ def _polynomial_steps(polynomial: Polynomial) -> list[Step]:
     else:
         steps = [Step(f"{remark}is, without denominators:", equations([(chi, polynomial.formula)]))]
     if polynomial.has_positive_root:
-        reason = (
-            "Only its constant term is negative, so by Descartes's rule it has one positive root"
-            if polynomial.has_one_positive_root
-            else "It is negative at 0 and grows without bound, so it has a positive root"
+        steps.append(
+            Step(
+                "It is negative at 0 and grows without bound, so it has a positive root: the mixed "
+                f"state is unstable{' for all positive values of the parameters' * bool(others)}."
+            )
         )
-        scope = " for all positive values of the parameters" * bool(others)
-        steps.append(Step(f"{reason}: the mixed state is unstable{scope}."))
     *_, leading = coefficients = polynomial.coefficients
     if len(coefficients) <= 3 and is_short(polynomial.value, terms=_SHORT) and is_positive(leading):
         root = polynomial.ring.radicals(polynomial.value)[0]

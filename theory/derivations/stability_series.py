@@ -35,7 +35,7 @@ def checked_order(order: Any) -> int:
 
 def series_steps(rule: PairRule, block: Block, in_r: Polynomial | None, order: Any) -> list[Step]:
     """In r, if there is a polynomial in r alone; otherwise in each parameter of a ladder."""
-    if in_r and in_r.has_one_positive_root:
+    if in_r and _has_one_positive_root(block, in_r):
         count = checked_order(order)
         small, large = in_r.series(r, 1, count), in_r.series(r, -1, count + 1)
         if small and large:
@@ -74,10 +74,16 @@ def _in_each_parameter(
         is_plain = len(symbols) - (len(degrees) == 1) <= 2
         count = checked_order(order) if is_plain or order is not None else 1
         is_affordable = is_plain or size * count <= _MOST_IN_SYMBOLS
-        if small in symbols and is_affordable and polynomial.has_one_positive_root:
+        if small in symbols and is_affordable and _has_one_positive_root(block, polynomial):
             power, terms = polynomial.series(small, 1, count) or (0, [])
             if power > 0:
                 yield small, written(small, power, terms)
+
+
+def _has_one_positive_root(block: Block, polynomial: Polynomial) -> bool:
+    """If only opponents pull inward, χ over its corner D_(M−1) rises, so it has no second one."""
+    is_rising = bool(block.ladder and block.ladder.only_opponents_pull_inward)
+    return is_rising and polynomial.has_positive_root
 
 
 def written(small: sp.Expr, power: Any, coefficients: Sequence[sp.Expr]) -> sp.Expr:

@@ -85,12 +85,8 @@ class Polynomial:
         constant, *_, leading = self.coefficients
         return is_positive(-constant) and is_positive(leading)
 
-    @property
-    def has_one_positive_root(self) -> bool:
-        return self.has_positive_root and all(map(is_positive, self.coefficients[1:]))
-
     def series(self, symbol: sp.Symbol, sign: int, terms: int) -> tuple[int, list[sp.Expr]] | None:
-        """v and h_k in the positive root ε^v (h_0 + h_1 ε + …), for small ε = symbol^sign.
+        """v and h_k in the root ε^v (h_0 + h_1 ε + …), for small ε = symbol^sign.
 
         None unless the polynomial's last two terms balance there, and the others are smaller.
         """
