@@ -262,4 +262,6 @@ def test_names_in_a_condition_stay_text():
     )
     derivation, module = theory.derive("fixed-points", rule), {}
     exec(derivation.python(), module)
-    assert f"x[{state}] <= 1" in derivation.text() and "Only for" in module["fixed_point_3"].__doc__
+    assert (
+        f"x[{state}] <= 1" in derivation.text() and "Only where" in module["fixed_point_3"].__doc__
+    )

@@ -35,8 +35,8 @@ def derivation(rule: PairRule | None) -> Derivation:
         steps += _point(rule, number, point)
         free = sorted(set().union(*(x.free_symbols for x in point.x)) & variables, key=str)
         summary = f"The densities in state order: {point.label}."
-        if point.condition is not sp.true:
-            summary += f" Only for {_in_words(point.condition)}."
+        if point.condition is not sp.true:  # which holds users' names, so it stays out of code
+            summary += " Only where none is negative, and the derivation's condition holds."
         functions.append(Function(f"fixed_point_{number}", summary, free, point.x))
     parts = document(TITLE, rule, (steps, functions))
     return replace(parts, fixed_points=points, results=_results(rule, points))
@@ -108,15 +108,14 @@ def _listed(values: Any) -> Equations:
     return equations((Named(f"λ{k}", rf"\lambda_{{{k}}}"), v) for k, v in enumerate(distinct, 1))
 
 
-def _in_words(condition: sp.Basic) -> str:
+def _in_words(condition: sp.Basic) -> str | None:
+    if condition is sp.true:
+        return None
     options = (sorted(map(text, sp.And.make_args(part))) for part in sp.Or.make_args(condition))
     return " or ".join(sorted(map(" and ".join, options)))
 
 
 def _results(rule: PairRule, points: FixedPoints) -> dict[str, Any]:
-    def condition(truth: sp.Basic) -> str | None:
-        return None if truth is sp.true else _in_words(truth)
-
     return {
         "states": list(map(str, rule.states)),
         "complete": points.complete,
@@ -135,10 +134,10 @@ def _results(rule: PairRule, points: FixedPoints) -> dict[str, Any]:
                 "kind": point.kind,
                 "dimension": point.dimension,
                 "formula": [text(unnested(x)) for x in point.x],
-                "condition": condition(point.condition),
+                "condition": _in_words(point.condition),
                 "exists": point.exists,
                 "stretches": [
-                    {"condition": condition(each.condition), "stability": each.stability}
+                    {"condition": _in_words(each.condition), "stability": each.stability}
                     for each in point.stretches
                 ],
                 "changes": point.changes,
