@@ -83,7 +83,7 @@ def run_to_rest(
         caveats.append(
             f"{result.unfinished} of {result.runs} runs were unfinished at t = {limit:g} and are "
             "left out, so the mean is too low; "
-            + (RESTLESS if plan.table.never_rests(plan.start) else "the earlier quantiles hold")
+            + (RESTLESS if plan.never_rests() else "raise the time limit, or use the quantiles")
         )
     if share := result.wins["other"]:
         left = [state for state, density in final.items() if density]
@@ -138,7 +138,13 @@ def record(
     progress: Progress | None,
 ) -> Trajectories:
     table, N, size = plan.table, plan.start.N, plan.start.size
-    left = whole("snapshots", 0 + snapshots, 0, plan.runs, "it counts runs, so raise their number")
+    left = whole(
+        "snapshots",
+        int(snapshots) if isinstance(snapshots, bool) else snapshots,
+        0,
+        plan.runs,
+        "it counts runs, so raise their number",
+    )
     if left and not plan.arcs:
         raise InputError("snapshots show the nodes of a network; give one")
     plan.require_room(len(t), left)

@@ -151,10 +151,10 @@ def _doubts(found: Stationary, moving: np.ndarray) -> Iterator[str]:
         apart = means.var(axis=0) / np.where(found.variance > 0, found.variance, np.inf)
         k = apart.argmax()
         yield (
-            f"the runs disagree, as when they sit in different stable states: by t = "
-            f"{found.time:.3g} their mean density of {found.states[k]} ranges from "
-            f"{means[:, k].min():.3g} to {means[:, k].max():.3g}. The result mixes these as the "
-            "start did, which need not be their long-run weights"
+            f"the runs disagree, as when they sit in different stable states or have yet to mix: "
+            f"by t = {found.time:.3g} their mean density of {found.states[k]} ranges from "
+            f"{means[:, k].min():.3g} to {means[:, k].max():.3g}. The result weighs these as the "
+            "start did, which need not be as the long run does"
             if apart[k] > 0.5
             else f"the runs, of length {found.time:.3g}, are too short against the correlation "
             f"time of {found.correlation_time:.3g} or more: they may not have settled, and the "

@@ -115,6 +115,11 @@ class Arcs:
             unlike += sums.view(np.uint8).reshape(len(words), -1, lanes).sum(axis=1)
         return unlike.ravel()[: len(camps)] / edges
 
+    @property
+    def is_mutual(self) -> bool:
+        """Whether each arc has its reverse."""
+        return self._edges.shape[1] < len(self.pairs)
+
     @cached_property
     def _edges(self) -> np.ndarray:
         """The two ends of the arcs, or of half of them if each has its reverse."""

@@ -87,8 +87,12 @@ class Plan:
         whole("runs × times × states", counts, 0, limits.RECORDED_VALUES, fewer)
         whole("snapshots × times × agents", agents, 0, limits.SNAPSHOT_VALUES, fewer)
 
+    def never_rests(self) -> bool:
+        one_way = bool(self.arcs and self.start.zealots and not self.arcs.is_mutual)
+        return self.table.never_rests(self.start, one_way)
+
     def require_an_end(self) -> None:
-        if self.table.never_rests(self.start):
+        if self.never_rests():
             raise InputError(f"{RESTLESS}, and `trajectory` its course")
 
     def carry_out(

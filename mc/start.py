@@ -83,7 +83,7 @@ def resolve_start(start: StartLike, N: Any, rule: Any, most: int) -> Start:
         raise InputError(
             f"the start's counts add up to {brief(total)}, but N = {brief(N)}"
             + f" leaves {brief(free)} agents that are not zealots" * (free < N)
-            + "; leave N out, or give the start as densities that add up to 1"
+            + "; make the two agree, or give the start as densities that add up to 1"
         )
     if weights is None:
         return Start(N, size, None if start == "uniform" else _equal_counts(free, size), zealots)

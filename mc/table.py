@@ -87,15 +87,18 @@ class Table:
         leaks = inside[..., :2].all(axis=2) & ~inside[..., 2:].all(axis=2)
         return None if leaks.any() else sides
 
-    def never_rests(self, start: Start) -> bool:
-        """True if a glance at the states that can occur shows that runs go on for ever."""
+    def never_rests(self, start: Start, one_way: bool = False) -> bool:
+        """True if a glance at the states that can occur shows that runs go on for ever.
+
+        On a network with `one_way` arcs, opposed zealots may each have followers of their own.
+        """
         size = len(self.states)
         present, known = np.append(start.occupied, start.zealots) > 0, 0
         while known < (known := present.sum()):
             present[self.moves[:-1][present[self.first] & present[self.second], 2:]] = True
         free, zealots = np.flatnonzero(present[:size]), size + np.flatnonzero(present[size:])
         reacts = self.reactivity > 0
-        calm = free[~(reacts | reacts.T)[free][:, zealots].any(axis=1)]
+        calm = free if one_way else free[~(reacts | reacts.T)[free][:, zealots].any(axis=1)]
         if self.ordered:  # on a network, states that react with their like may keep apart
             is_calm = not reacts[calm][:, np.append(calm, zealots)].all()
         else:

@@ -57,7 +57,7 @@ def estimate(
     trial = work.trial(plan, limit, recorded)
     if not trial.rate:
         return Cost(trial.seconds, "about", tau)
-    if not (is_restless := plan.table.never_rests(plan.start)) and tau is None:
+    if not (is_restless := plan.never_rests()) and tau is None:
         tau, obstacle = _time_to_rest(rule, plan, start, network)
     if tau is None and max_time is None:
         return Cost(trial.seconds, "at least", None, obstacle)

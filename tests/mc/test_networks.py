@@ -155,6 +155,13 @@ def test_unlike_agents_that_never_meet_are_at_rest():
     assert found.final == {"A": 0.5, "B": 0.5} and found.wins["other"] == 1
 
 
+def test_opposed_zealots_can_rest_on_a_one_way_ring():
+    net = theory.network(nx.cycle_graph(9, nx.DiGraph), directed=True)
+    rule = VOTER.with_zealots({"A": 1, "B": 1})
+    found = mc.ensemble.run_to_rest(rule, network=net, runs=2000, rng=1)
+    assert found.wins["A"] == pytest.approx(1 / 8, abs=0.035)  # the zealots are side by side
+
+
 def test_locked_communities_meet_the_guard_or_the_cut_off():
     net, model = theory.network(nx.barbell_graph(15, 0)), MModel(3, r=3)
     with pytest.raises(mc.SolverError, match="communities"):
