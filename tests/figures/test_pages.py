@@ -19,7 +19,7 @@ FAULTS = """() => {
     const box = formula.querySelector('mjx-math');
     if (!box || formula.querySelector('mjx-merror, [style*="color: red"]'))
       faults.push('not typeset: ' + formula.textContent.slice(0, 80));
-    else if (right(box) > right(formula.closest('section')) + 1)
+    else if (formula.closest('section') && right(box) > right(formula.closest('section')) + 1)
       faults.push('overflows: ' + formula.textContent.slice(0, 80));
   }
   for (const image of all('img')) {

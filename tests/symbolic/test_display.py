@@ -116,6 +116,11 @@ def test_a_parameter_named_r_or_G_keeps_its_meaning():
     assert "α± = r*σ±/(G*σ∓)" in shown and not re.search("^[rG] = ", shown, re.MULTILINE)
 
 
+def test_signs_in_the_names_of_states_are_only_letters():
+    rule = theory.PairRule(["a₊", "a₋"], [(("a₊", "a₋"), (k, k), 0.25) for k in ("a₊", "a₋")])
+    assert "±" not in theory.derive("noise", rule).text()
+
+
 def test_named_symbols_pickle():
     symbol = pickle.loads(pickle.dumps(Named("ξ₁", r"\xi_{1}", positive=True)))
     assert symbol == Named("ξ₁", positive=True) and latex(symbol) == r"\xi_{1}"

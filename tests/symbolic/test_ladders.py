@@ -80,6 +80,9 @@ def test_other_rates_on_each_rung_give_a_fixed_point():
     x = np.array([float(d.xreplace(RUNGS.values)) for d in mixed])
     assert len(ends) == 2 and x.sum() == pytest.approx(1)
     assert Field(RUNGS).drift(x) == pytest.approx(0, abs=1e-15)
+    assert (
+        r"\alpha_{\pm ,2} &= \frac{r_{2} \sigma_{\pm }}" in theory.derive("closure", RUNGS).latex()
+    )
     assert "x[±4] = r[1]*r[2]*r[3]/(2*G)" in theory.derive("fixed-points", RUNGS).text()
 
 

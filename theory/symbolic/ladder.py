@@ -108,7 +108,7 @@ class Ladder:
             tuple(
                 alpha
                 if side.is_uniform
-                else Named(f"{alpha.name}[{k}]", alpha.tex.replace("}", f"{k}}}"))
+                else Named(f"{alpha.name}[{k}]", alpha.tex.replace("}", f",{k}}}"))
                 for k in range(1, len(side.positions))
             )
             for alpha, side in zip(ALPHA, self.sides, strict=True)

@@ -11,6 +11,7 @@ from theory.symbolic.notation import Named, density_symbols
 
 _STATE = re.compile(r"(?<=[\[,→])-?[1-9]\d*(?=[\],→])")
 _TOKEN = re.compile(r"-?\d+|\\[A-Za-z]+|.")
+_USERS_TEXT = r"\mathrm"  # a sign in the name of a state is only a letter
 _OTHER_SIDE = str.maketrans("₊₋", "₋₊")
 
 
@@ -22,7 +23,7 @@ def paired(
     The densities of named states have no sign to show, so they are joined where they are equal.
     """
     symbols = set().union(*(relation.free_symbols for relation in relations), totals)
-    named = {s.name: s for s in symbols if isinstance(s, Named)}
+    named = {s.name: s for s in symbols if isinstance(s, Named) and _USERS_TEXT not in s.tex}
     image = {s: named[name] for s in named.values() if (name := _mirrored(s.name)) in named}
     both = {s: _both(s, other) for s, other in image.items() if s != other}
     upper = {s for s, merged in both.items() if "∓" not in merged.name.partition("±")[0]}
@@ -58,7 +59,7 @@ def _both(upper: Named, lower: Named) -> Named:
     """One symbol that reads as `upper` with the upper signs, and as `lower` with the lower."""
 
     def merged(first: str, second: str, signs: tuple[str, str]) -> str:
-        pairs = zip(_TOKEN.findall(first), _TOKEN.findall(second), strict=False)
+        pairs = zip(_TOKEN.findall(first), _TOKEN.findall(second), strict=True)
         return "".join(a if a == b else signs[a[0] in "-₋"] + a.lstrip("+-₊₋") for a, b in pairs)
 
     return Named(
