@@ -12,7 +12,7 @@ from theory import MModel
 from theory.symbolic import display
 from theory.symbolic.algebra import unnested
 from theory.symbolic.identity import are_equal
-from theory.symbolic.notation import Named, latex, m, text
+from theory.symbolic.notation import Named, equations, latex, m, text
 
 p, q = MModel(2).p, MModel(2).q
 
@@ -119,6 +119,11 @@ def test_a_parameter_named_r_or_G_keeps_its_meaning():
 def test_signs_in_the_names_of_states_are_only_letters():
     rule = theory.PairRule(["a₊", "a₋"], [(("a₊", "a₋"), (k, k), 0.25) for k in ("a₊", "a₋")])
     assert "±" not in theory.derive("noise", rule).text()
+
+
+def test_what_is_not_arithmetic_is_left_alone():
+    cases = sp.Piecewise((p / (p + q), p > q), (q**2 / p, True))
+    assert equations([(m, cases)]).shown() == [sp.Eq(m, cases, evaluate=False)]
 
 
 def test_named_symbols_pickle():

@@ -27,9 +27,17 @@ def unnested(formula: sp.Expr) -> sp.Expr:
     >>> unnested(1 / (1 + p / q + p**2 / q**2))
     q**2/(p**2 + p*q + q**2)
     """
+    if _is_opaque(formula):
+        return formula
     if formula.is_Add or formula.is_Function:
         return formula.func(*map(unnested, formula.args))
     return _one_fraction(formula) if _is_nested(formula) else formula
+
+
+def _is_opaque(formula: sp.Basic) -> bool:
+    """Whether it is neither arithmetic nor a function of plain expressions."""
+    is_known = formula.is_Add or formula.is_Mul or formula.is_Pow or formula.is_Function
+    return not (is_known and all(isinstance(part, sp.Expr) for part in formula.args))
 
 
 def _is_nested(formula: sp.Expr) -> bool:
@@ -56,12 +64,12 @@ def _one_fraction(formula: sp.Expr) -> sp.Expr:
 @lru_cache(maxsize=256)  # the densities of a fixed point share one long denominator
 def without_common_factors(formula: sp.Expr) -> sp.Expr:
     """Each bracket, from the inside out, with what its terms share taken out of it."""
-    if formula.is_Atom or formula.is_Indexed:
-        return formula
     if isinstance(formula, sp.Sum):
         term = without_common_factors(formula.function)
         outside, inside = term.as_independent(*formula.variables, as_Add=False)
         return outside * sp.Sum(inside, *formula.limits)
+    if _is_opaque(formula):
+        return formula
     formula = formula.func(*map(without_common_factors, formula.args))
     if not formula.is_Add:
         is_symbolic = any(f.is_Pow and not f.exp.is_number for f in sp.Mul.make_args(formula))

@@ -26,6 +26,7 @@ from theory.symbolic.stationary import mixed_ratios
 
 #: More equations than anyone reads are shown as derived, since shortening them takes long.
 _MOST_SHORTENED = 2000
+_LEFT_ALONE = (sp.Float, sp.Order, sp.Derivative, sp.Integral, sp.Piecewise)
 
 
 class Shown(NamedTuple):
@@ -99,7 +100,7 @@ class Shorthand:
     def _shortest_form(self, formula: sp.Basic) -> sp.Basic:
         if formula.is_Matrix:
             return formula.applyfunc(self._shortest)
-        if formula.is_Atom or not isinstance(formula, sp.Expr) or formula.has(sp.Float, sp.Order):
+        if formula.is_Atom or not isinstance(formula, sp.Expr) or formula.has(*_LEFT_ALONE):
             return formula
         in_r = self._in_r(formula)
         forms = [formula, in_r.xreplace({self.meanings[G]: G}) if G in self.meanings else in_r]

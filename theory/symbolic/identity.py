@@ -34,7 +34,8 @@ def _canonical(formula: sp.Expr) -> sp.Expr:
             if isinstance(leaf, sp.Sum) or (leaf.is_Pow and not leaf.exp.is_number)
             else leaf.func(*map(sp.factor, leaf.args))
             for leaf in _unknowns(formula)
-            if leaf.is_Function or leaf.is_Pow or isinstance(leaf, sp.Sum)
+            if isinstance(leaf, sp.Sum | sp.Pow)
+            or (leaf.is_Function and all(isinstance(part, sp.Expr) for part in leaf.args))
         }
     )
 

@@ -5,7 +5,7 @@ once σ± are given. The fixed points, the closures and the Laplace solution all
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 from operator import mul
@@ -141,7 +141,7 @@ def sides_of(structure: Structure, topic: str = "") -> tuple[Order, Order]:
     if not structure.ladder:
         cause = (
             "noise, or another spontaneous change, takes an agent past its neighbouring states"
-            if structure_of(_meetings_only(structure.law), structure.values).ladder
+            if structure_of(replace(structure.law, changes=()), structure.values).ladder
             else "a meeting can take an agent past its neighbouring states"
         )
         raise MissingProperty(topic, f"its states form no ladder, since {cause}")
@@ -150,10 +150,6 @@ def sides_of(structure: Structure, topic: str = "") -> tuple[Order, Order]:
             topic, "its states have no two sides, such as negative and positive integers give"
         )
     return structure.sides
-
-
-def _meetings_only(law: Law) -> Law:
-    return Law(law.states, law.meetings, law.parameters)
 
 
 @lru_cache(maxsize=32)
@@ -219,12 +215,6 @@ def _valued(structure: Structure, rate: sp.Expr) -> sp.Expr:
 _factored = lru_cache(maxsize=256)(sp.factor)
 
 
-def flux(law: Law, source: int, target: int) -> sp.Expr:
-    """Agents per unit time, over N, that hop between two positions."""
-    partners = hop_rates(law).get((source, target), {})
-    return density_symbols(law)[source] * sp.Add(*(c * partner for partner, c in partners.items()))
-
-
 def ratios(source: Source) -> dict[sp.Symbol, sp.Expr]:
     """Each of the ladder's `alphas`, in σ±."""
     ladder = ladder_of(source)
@@ -243,15 +233,3 @@ def shape(ratios: Sequence[sp.Expr]) -> list[sp.Expr]:
     weights = [u * v for u, v in zip(below, reversed(list(above)), strict=True)]
     whole = sp.Add(*weights)
     return [weight / whole for weight in weights]
-
-
-def balanced_densities(source: Source) -> dict[sp.Symbol, sp.Expr]:
-    """Each density, in σ± and the `alphas`, when no current flows within a side."""
-    ladder = ladder_of(source)
-    x = density_symbols(ladder.law)
-    held = {
-        k: sigma * share
-        for side, alphas, sigma in zip(ladder.sides, ladder.alphas, SIGMA, strict=True)
-        for k, share in zip(side.positions, shape(alphas), strict=True)
-    }
-    return {symbol: held[k] for k, symbol in enumerate(x)}
