@@ -7,7 +7,9 @@ from scipy.stats import poisson
 
 import theory
 from theory import MModel
+from theory.derivations.numpy_module import Function, module_source
 from theory.numeric.field import Field
+from theory.symbolic.stationary import mixed_state
 
 
 def module(topic, rule):
@@ -63,7 +65,10 @@ def test_generated_closures_need_only_doubles(is_symbolic, M=60):
 
 
 def test_a_generated_mixed_state_needs_only_doubles():
-    x = module("fixed-points", MModel(120))["fixed_point_3"](0.999, 0.001)
+    model = MModel(120)
+    mixed = Function("mixed", "", [model.p, model.q], mixed_state(model))
+    exec(module_source("", "", [mixed], {}), names := {})
+    x = names["mixed"](0.999, 0.001)
     assert x[-100:] == pytest.approx(499 / 999 * 999.0 ** np.arange(-99, 1), rel=1e-9, abs=0)
 
 
