@@ -84,7 +84,8 @@ def _nested(polynomial: Polynomial, outside: sp.Expr = sp.S.One) -> sp.Expr:
     if not polynomial:
         return sp.S.Zero
     content = sp.gcd_list(list(polynomial.values())) if len(polynomial) > 1 else sp.S.One
-    rest, terms = {key: number / content for key, number in polynomial.items()}, []
+    rest = {key: number / content for key, number in polynomial.items()}
+    terms: list[sp.Expr] = []
     while rest:
         counts = Counter(symbol for key in rest for symbol in dict.fromkeys(key))
         symbol = max(counts, key=lambda each: (counts[each], each.name), default=None)

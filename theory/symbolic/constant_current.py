@@ -22,7 +22,7 @@ SIGNS = (-1, 1)
 @lru_cache(maxsize=32)
 def side_sums(ladder: Ladder) -> dict[sp.Symbol, sp.Expr]:
     """G± and H±, in the ladder's `alphas`."""
-    sums = {}
+    sums: dict[sp.Symbol, sp.Expr] = {}
     for side, alphas, g, h in zip(ladder.sides, ladder.alphas, G, H, strict=True):
         heights, drains, row = [sp.S.One], [], list[sp.Expr]()
         for alpha, inward in zip(alphas, side.inward, strict=True):
@@ -82,7 +82,7 @@ def _at_the_centre(each: sp.Expr, alphas: dict[sp.Symbol, sp.Expr]) -> tuple[sp.
     even = dict.fromkeys(SIGMA, sp.S.Half)
     centre = even | {alpha: sp.factor(ratio.xreplace(even)) for alpha, ratio in alphas.items()}
     inner = {sigma: sigma for sigma in SIGMA} | alphas
-    change = []
+    change: list[sp.Expr] = []
     for symbol in each.free_symbols & inner.keys():
         turn = sp.factor(inner[symbol].xreplace(SIDES_AT_M).diff(m).xreplace({m: sp.S.Zero}))
         change += (turn * term for term in sp.Add.make_args(each.diff(symbol).xreplace(centre)))

@@ -179,7 +179,7 @@ def _checked(initial: Sequence[Any], M: int, total: sp.Expr) -> tuple[sp.Expr, .
 
 def _inverted(terms: Iterable[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
     """The inverse transform of Σ weight × factor, with one exponential for each pole."""
-    weights = defaultdict(lambda: defaultdict(list))
+    weights: dict[sp.Expr, dict[int, list[sp.Expr]]] = defaultdict(lambda: defaultdict(list))
     for weight, factor in terms:
         for decay, power, amplitude in _inverse(factor):
             weights[decay][power].append(weight * amplitude)

@@ -124,7 +124,7 @@ def _factor_key(factor: sp.Expr) -> tuple[Any, ...]:
     base, exponent = factor.args if factor.is_Pow else (factor, sp.S.One)
     higher_first = -exponent if exponent.is_Rational else 0
     if base.is_Symbol:
-        rank = _PARAMETER if _is_parameter(base) else 3 if "[" in base.name else 2
+        rank: float = _PARAMETER if _is_parameter(base) else 3 if "[" in base.name else 2
         rank = _WHOLE if base.is_integer else rank
         return rank + 0.2 * (base.name == "G"), _natural(base.name), higher_first
     if base.is_Add:
