@@ -48,8 +48,14 @@ def pair_equations(law: Law) -> PairEquations:
     def named(text: str, tex: str, a: int, b: int) -> Named:
         return Named(*(form % (names[a][k], names[b][k]) for k, form in enumerate((text, tex))))
 
+    # Signed states go from the centre outward, so that a name's mirror image has the same order.
+    rank = [(abs(k), k < 0) for k in map(int, law.states)] if law.sides else []
+
+    def edge(text: str, tex: str, *ends: int) -> Named:
+        return named(text, tex, *sorted(ends, key=lambda k: (k >= len(rank), rank[k : k + 1], k)))
+
     pairs = list(combinations_with_replacement(range(law.kinds), 2))
-    shares = {pair: named("y[%s,%s]", "y_{%s,%s}", *pair) for pair in pairs}
+    shares = {pair: edge("y[%s,%s]", "y_{%s,%s}", *pair) for pair in pairs}
     y = shares | {(b, a): share for (a, b), share in shares.items()}
     x, kinds = density_symbols(law), range(law.kinds)
     meetings = _meetings(law)
@@ -75,7 +81,7 @@ def pair_equations(law: Law) -> PairEquations:
         indirect[a, b].append(-u[a, c] * y[a, b])
         indirect[c, b].append(u[a, c] * y[a, b])
     rates = {
-        named("dy[%s,%s]/dt", r"\dot{y}_{%s,%s}", a, b): sp.Add(
+        edge("dy[%s,%s]/dt", r"\dot{y}_{%s,%s}", a, b): sp.Add(
             sp.Add(*direct[a, b]) / z, *indirect[a, b], *indirect[b, a]
         )
         for a, b in pairs

@@ -24,11 +24,14 @@ from theory.validation import (
     bifurcations,
     claims,
     dynamics,
+    growth,
     long_run,
     networks,
     one_sided_time,
+    second_stage,
     stages,
     times,
+    tipping_point,
 )
 from theory.validation.check import Check, Setting
 
@@ -45,6 +48,7 @@ _ANY_RULE = (
     dynamics.check_fixed_points,
 )
 _LADDER = (stages.check_one_sided_stage, stages.check_magnetization_equation)
+_CLOSED_FORMS = (growth.check_growth_rate, second_stage.check_second_stage_mean)
 _LONG_RUN = (
     long_run.check_final,
     long_run.check_exact_stationary,
@@ -55,6 +59,7 @@ _NETWORK = (
     networks.check_exact_on_a_graph,
     networks.check_pair_approximation,
     one_sided_time.check_one_sided_time,
+    second_stage.check_stage_on_network,
 )
 _PAPER = (
     stages.check_paper_closure,
@@ -81,17 +86,27 @@ def validate(
 ) -> list[Check]:
     """Hold the derived quantities against Monte Carlo.
 
-    Without a rule, the paper's settings and claims are checked, and an example each of zealots,
-    noise and a network. With one, every check for its structure runs, and a warning names each that
-    cannot be made. N, by default 1000, is for the consensus time. With a `network`, the results
-    that hold on it are checked. `quick` uses about a quarter of the runs. A correct model fails for
-    under 1% of seeds.
+    Without a rule, the paper's settings and claims are checked, then the closed forms past it and
+    an example each of zealots, noise and a network. With a rule, every check for its structure
+    runs, and a warning names each that cannot be made. With a `network`, the results that hold on
+    it are checked. N, by default 1000, is for the consensus time. `quick` uses fewer runs. A
+    correct model fails for under 1% of seeds.
     """
     if rule is None and network is None:
-        plan = paper_plan(N, start) + _variations()
+        plan = paper_plan(N, start) + _beyond_the_paper()
     else:
         base = _setting(rule or _PAPERS_MODEL, N, start, network)
-        checks = _NETWORK if network else (*_ANY_RULE, *_LADDER, *_LONG_RUN)
+        checks = (
+            _NETWORK
+            if network
+            else (
+                *_ANY_RULE,
+                *_LADDER,
+                *_CLOSED_FORMS,
+                *_LONG_RUN,
+                tipping_point.check_tipping_point,
+            )
+        )
         plan = [(check, base, "") for check in checks]
     jobs = check_jobs(plan, resolve_seed(rng), QUICK if quick else 1)
     return collected(gathered(jobs, workers, executor, progress, setup=one_blas_thread))
@@ -109,12 +124,19 @@ def paper_plan(N: Any = None, start: StartLike = "uniform") -> Plan:
     ]
 
 
-def _variations() -> Plan:
+def _beyond_the_paper() -> Plan:
     model = MModel(2, r=1)
     zealots = _setting(model.with_zealots({2: 0.25}), 2000, "all:-2")
     noise = _setting(model.with_noise(0.4), None, "uniform")
     lattice = _setting(model, None, "uniform", make_network("lattice:10"))
+    closed_forms = (
+        *_CLOSED_FORMS,
+        growth.check_growth_series,
+        second_stage.check_f_expansion,
+        tipping_point.check_tipping_point,
+    )
     return [
+        *((check, _setting(MModel(5, r="1/3"), None, "uniform"), "") for check in closed_forms),
         *((check, zealots, " (zealots)") for check in (times.check_prediction, *_LONG_RUN)),
         *((check, noise, " (noise)") for check in _LONG_RUN),
         *((check, lattice, " (lattice)") for check in _NETWORK),
