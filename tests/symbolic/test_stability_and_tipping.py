@@ -121,7 +121,7 @@ def test_the_tipping_point_for_a_symbolic_r():
 @pytest.mark.parametrize(("step", "ratio"), [(-2, 1), (-1, "1e20")])
 def test_the_limits_for_any_M(step, ratio):
     curve, fold = (e.xreplace({M: 4}) for e in derive("tipping-point").steps[step].equations)
-    place = sp.nsolve(fold.lhs, odds, 0.6)
+    place = sp.nsolve(fold.lhs - fold.rhs, odds, 0.6)
     expected = float(theory.tipping_point(MModel(4, r=ratio)))
     assert float(curve.rhs.subs(odds, place)) == pytest.approx(expected, rel=1e-12)
 
@@ -157,3 +157,11 @@ def test_json(cli):
 def test_no_option_is_ignored(topic, rule, options, message):
     with pytest.raises(InputError, match=message):
         derive(topic, rule, **options)
+
+
+@pytest.mark.parametrize("topic", ["stability", "tipping-point"])
+def test_names_stay_names(topic, odd_names):
+    derivation = derive(topic, odd_names)
+    assert r"\input{x}" not in derivation.latex()
+    assert {"0.333333333333333", "0.133974596215561"} & {*derivation.results.values()}
+    exec(derivation.python(), {})

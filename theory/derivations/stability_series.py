@@ -52,7 +52,7 @@ def series_steps(rule: PairRule, block: Block, in_r: Polynomial | None, order: A
         )
     return [
         Step(
-            f"{_METHOD} " * (k == 0) + f"For small ${small}|{latex(small)}$, with the rest held:",
+            f"{_METHOD} " * (k == 0) + f"For small {_named(small)}, with the rest held:",
             equations([(lam, series)]),
         )
         for k, (small, series) in enumerate(found)
@@ -78,6 +78,11 @@ def _in_each_parameter(
             power, terms = polynomial.series(small, 1, count) or (0, [])
             if power > 0:
                 yield small, written(small, power, terms)
+
+
+def _named(symbol: sp.Symbol) -> str:
+    """A user's name may hold a dollar sign, which must not reach a remark."""
+    return f"${symbol}|{latex(symbol)}$" if symbol.name.isidentifier() else "values of a parameter"
 
 
 def _has_one_positive_root(block: Block, polynomial: Polynomial) -> bool:

@@ -91,7 +91,8 @@ def curve_of(balance: Balance, z: sp.Symbol, known: Known) -> Curve | None:
 
 def _definitions(balance: Balance) -> tuple[dict[sp.Symbol, sp.Expr], ...]:
     """A symbol for each side's ratio, or for each bond's if they differ; and the sides' sums."""
-    ratios, sums = {}, {}
+    ratios: dict[sp.Symbol, sp.Expr] = {}
+    sums = {}
     for alpha, total, side in zip(_ALPHAS, _SUMS, (balance.own, balance.opposed), strict=True):
         names = [
             alpha if len({*side}) == 1 else Named(f"{alpha}[{k}]", f"{alpha.tex}_{{{k}}}")
@@ -116,7 +117,7 @@ def any_M() -> list[Step]:
     primes = Named("G_α′", r"G_{\alpha}'"), Named("G_β′", r"G_{\beta}'")
     chain = zip(_SUMS, primes, (alpha, beta), strict=True)
     slope = share.diff(odds) + sum(share.diff(G) * prime * a.diff(odds) for G, prime, a in chain)
-    condition = sp.collect(sp.expand(sp.numer(sp.factor(slope))), primes, sp.factor)
+    condition = sp.collect(sp.expand(-sp.numer(sp.factor(slope))), primes, sp.factor)
 
     def limit(quotient: sp.Expr) -> Equations:
         """The curve and its fold, if G_α/G_β is a power of y."""
@@ -124,7 +125,7 @@ def any_M() -> list[Step]:
         top, bottom = sp.fraction(curve)
         fold = sp.powsimp(sp.expand(top.diff(odds) * bottom - top * bottom.diff(odds)))
         powers = sorted(fold.atoms(sp.Pow), key=str)
-        return equations([(z, curve), (sp.collect(fold, powers, exact=True), 0)])
+        return equations([(z, curve), (sp.collect(1 - fold, powers, exact=True), 1)])
 
     sums = (sp.Sum(ratio**n, (n, 0, M - 1)) for ratio in _ALPHAS)
     own, opposed = ((1 - ratio**M) / (1 - ratio) for ratio in (alpha, beta))

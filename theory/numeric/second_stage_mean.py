@@ -111,7 +111,7 @@ def _trapezoid(paces: Paces, centre: Any, width: Any, step: float, digits: int) 
             u = node * mp.mpf(step)
             right = mp.exp(u - 2)
             rise = mp.exp(v0 + u + right - near_zero / right)
-            t = width * mp.log(mp.fadd(1, rise, exact=True))
+            t = width * mp.log(mp.fadd(1, rise, exact=rise < 1))
             log_F, slope = _log_F(paces, t)
             F = mp.exp(log_F) if log_F > -3 * digits else mp.zero
             weight = step * F * slope * width * rise / (1 + rise) * (1 + right + near_zero / right)

@@ -108,11 +108,10 @@ def _among_branches(zealots: Zealous, mp: Any, digits: int) -> Fold:
 def _ends_stable_branch(found: Branches, end: Bifurcation) -> bool:
     for branch in found.branches:
         gaps = abs(branch.x - end.x).max(axis=1) + abs(branch.value - float(end.value))
-        for k in np.flatnonzero(gaps < 1e-9):
-            near = slice(max(k - 2, 0), k + 3)
-            below = branch.value[near] < float(end.value)
-            if "stable" in np.array(branch.stability[near])[below]:
-                return True
+        places = np.flatnonzero(gaps < 1e-9).tolist()
+        near = {k + step for k in places for step in (-2, -1, 1, 2)} & {*range(len(gaps))}
+        if any(branch.stability[k] == "stable" and branch.value[k] < end.value for k in near):
+            return True
     return False
 
 

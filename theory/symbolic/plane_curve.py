@@ -59,7 +59,9 @@ def _without_densities(
     ring: Ring, equations: list[sp.Expr], count: int, point: list[fmpq]
 ) -> fmpq_mpoly | None:
     """The one equation left, once the `count` symbols after the ring's first two are eliminated."""
-    left = [vanishing_factor(ring.quotient(each)[0], point) for each in equations if each != 0]
+    left: list[Any] = [
+        vanishing_factor(ring.quotient(each)[0], point) for each in equations if each != 0
+    ]
     while all(left):
         choices = [
             (degree, len(each), k, place)

@@ -70,7 +70,7 @@ def f_series(M: Any, order: int = 0) -> Equations:
     """`f_expansion` as it is written: f in abbreviations, followed by what each stands for.
 
     >>> f_series(5, order=1)
-    f = L + u + 3*(u + 1)/L
+    f = L + u + 3*(1 + u)/L
     u = 3*log(L) - log(6)
     L = log(N)
     """

@@ -53,7 +53,8 @@ class Block:
         As Y_1 = μ, a ladder's is tridiagonal but for its first column.
         """
         place = {y: k for k, y in enumerate(self.y)}
-        matrix, row = {}, defaultdict[int, sp.Expr](lambda: sp.S.Zero)
+        matrix: Sparse = {}
+        row = defaultdict[int, sp.Expr](lambda: sp.S.Zero)
         for k in reversed(range(len(self.rows))):
             for symbol, coefficient in linear_terms(self.rows[k], {*place, mu}).items():
                 column = place.get(symbol, 0)
