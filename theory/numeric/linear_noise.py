@@ -172,6 +172,7 @@ def _settled(field: Field, start: Start) -> list[np.ndarray]:
 
 def _histogram(states: list[Gaussian]) -> tuple[np.ndarray, np.ndarray]:
     x = np.array([s.x for s in states])
-    sd = np.sqrt([s.variance for s in states]) + max(0.05 / states[0].N, 1e-15)
+    narrowest = max(0.05 / states[0].N, 1e-12)  # so that the edges differ as floats
+    sd = np.sqrt([s.variance for s in states]).clip(narrowest)
     edges = np.linspace((x - 4.5 * sd).min(axis=0), (x + 4.5 * sd).max(axis=0), 401, axis=1)
     return edges, np.diff(ndtr((edges - x[..., None]) / sd[..., None])).mean(axis=0)

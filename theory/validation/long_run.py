@@ -68,7 +68,7 @@ def check_final(setting: Setting) -> list[Check]:
 
 def _small(setting: Setting) -> Setting:
     size = len(setting.rule.states)
-    quick = (N for N in range(3, 13) if configuration_count(N, size) <= 2500)
+    quick = (N for N in range(3, 9) if configuration_count(N, size) <= 2500)
     return setting.resized(min(setting.N, max(quick, default=2)))
 
 

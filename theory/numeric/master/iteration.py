@@ -19,14 +19,28 @@ _RESTARTS = 6
 _ROUNDS = 400  # of BiCGSTAB between restarts
 
 
+class Residual:
+    """How far a trial solution is from solving the system."""
+
+    def __init__(self, P: sparse.csr_array) -> None:
+        self._inflow = P.T
+        degree = np.bincount(P.indices, minlength=P.shape[0]) + np.diff(P.indptr).max()
+        #: What rounding may hide of each entry, in P too, relative to the solution's.
+        self.rounding = (degree + 20) * np.finfo(float).eps / 2
+
+    def __call__(self, source: Vector, v: Vector) -> tuple[Vector, Vector]:
+        """The residual, and a bound on its size."""
+        miss = source + self._inflow @ v - v
+        return miss, abs(miss) + self.rounding * abs(v)
+
+
 class Iteration:
     """For chains that soon leave the system, from anywhere. `aim` is the relative error sought."""
 
     def __init__(self, P: sparse.csr_array, counts: np.ndarray, aim: float) -> None:
         self._P, self._counts, self._aim = P, counts, aim
         self._levels = TwoLevels(P, counts) if len(counts) <= 4 else OneLevel(P)
-        degree = np.bincount(P.indices, minlength=P.shape[0]) + np.diff(P.indptr).max()
-        self._rounding = (degree + 10) * np.finfo(float).eps / 2
+        self._miss = Residual(P)
 
     def visits(self, source: Vector) -> tuple[Vector, float]:
         """The solution for a source with no zero, and a bound on each entry's relative error."""
@@ -47,7 +61,7 @@ class Iteration:
         rough = self._converge(source, self._estimate(source), lambda v: 1e-4 * v)
         # The solution for c = v, over v, is the mean number of jumps that lead up to a visit.
         age = 2 * (self._converge(rough, rough, lambda _: rough / 2) / rough).max()
-        allowed = rough * (self._aim / age + 2 * self._rounding)
+        allowed = rough * (self._aim / age + 2 * self._miss.rounding)
         v = self._converge(source, rough, lambda _: allowed)
         return v, float((self._miss(source, v)[1] / rough).max() * age * (rough / v).max())
 
@@ -74,15 +88,18 @@ class Iteration:
 
     def _converge(self, source: Vector, v: Vector, allowed: Callable[[Vector], Vector]) -> Vector:
         """Restart until the true residual is as allowed, whatever the solver reports."""
-        for _ in range(_RESTARTS):
+        for restart in range(_RESTARTS):
             miss, bound = self._miss(source, v)
             if (bound <= allowed(v)).all():
                 return v
-            v = v + self._correction(miss, v, allowed(v))
-            if not 0 < v.sum() < _LONGEST * source.sum():
+            better = v + self._correction(miss, v, allowed(v))
+            if (self._miss(source, better)[1] / v).max() < 10 * (bound / v).max():
+                v = better if better.min() > 0 else self._spread(source, better.clip(0))
+            if v.sum() > _LONGEST * source.sum():
                 break
-            if v.min() <= 0:
-                v = self._spread(source, v.clip(0))
+            # BiCGSTAB is erratic where runs never return, which is just where sweeps excel.
+            for _ in range(50 * restart + 50 * (v is not better)):
+                v = self._levels.sweep(source, v)
         raise SolverError("the iteration did not converge")
 
     def _correction(self, miss: Vector, shape: Vector, unit: Vector | float) -> Vector:
@@ -98,8 +115,3 @@ class Iteration:
         if stopped > 0 and not isinstance(self._levels, TwoLevels):
             raise SolverError("the iteration needs a preconditioner")
         return precondition(y * unit)
-
-    def _miss(self, source: Vector, v: Vector) -> tuple[Vector, Vector]:
-        """The residual, and a bound on it that allows for rounding, in P too."""
-        miss = source + self._levels.inflow @ v - v
-        return miss, abs(miss) + self._rounding * v

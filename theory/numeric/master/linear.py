@@ -10,7 +10,7 @@ from scipy import sparse
 from mc.inputs import SolverError
 from theory import limits
 from theory.numeric.master.elimination import Dissection, Elimination
-from theory.numeric.master.iteration import Iteration
+from theory.numeric.master.iteration import Iteration, Residual
 
 Announce = Callable[[str], object] | None
 #: Added to every source and every chance to stop, which keeps all results within range of floats.
@@ -27,14 +27,18 @@ class System:
         self, P: sparse.csr_array, stops: np.ndarray, counts: np.ndarray, announce: Announce = None
     ) -> None:
         self._solvers = _solvers(P, stops + FLOOR, counts, announce or (lambda _: None))
-        self._solver, self._size = next(self._solvers), len(stops)
+        self._solver, self._P, self._size = next(self._solvers), P, len(stops)
 
     def visits(self, source: np.ndarray) -> tuple[np.ndarray, float]:
         """The solution of v(I − P) = source, and a bound on the relative error of each entry."""
         while True:
             with suppress(SolverError):
                 v, error = self._solver.visits(source + FLOOR)
-                if error <= _WORST or isinstance(self._solver, Elimination):
+                if isinstance(self._solver, Elimination):
+                    with np.errstate(all="ignore"):  # unless runs are long, the residual is sharper
+                        gap = self._solver.visits(Residual(self._P)(source + FLOOR, v)[1])[0]
+                        return v, float(np.fmin(error, 2 * (gap / v).max()))
+                if error <= _WORST:
                     return v, error
             self._solver = next(self._solvers)
 
