@@ -59,6 +59,9 @@ def derivation(rule: PairRule | None, digits: Any = None, order: Any = None) -> 
             block, ell if ratio else lam, values, point if is_rational else {}
         )
         steps += _polynomial_steps(polynomial)
+    else:
+        series = " Ask for an order to see the series of its root." * bool(ratio)
+        steps.append(Step(f"The block's characteristic polynomial is too long to print.{series}"))
     steps += series_steps(rule, block, polynomial if ratio else None, order)
     results = {}
     if not rule.unset:
