@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
 from typing import Any
@@ -11,11 +11,11 @@ import numpy as np
 
 from mc import agents, leap, limits
 from mc.block import Job
-from mc.inputs import InputError, brief, fraction, whole
+from mc.inputs import InputError, fraction, whole
 from mc.network import Arcs, Network
 from mc.parallel import Progress, gathered
 from mc.runs import Block
-from mc.start import StartLike, opinions_by_label, resolve_start
+from mc.start import StartLike, resolve_start
 from mc.table import Rule, Table
 
 Seed = int | np.random.Generator | None
@@ -41,13 +41,7 @@ class Plan:
     ) -> None:
         self.table = table = Table(rule, ordered=network is not None)
         self.arcs = arcs = None if network is None else Arcs(network)
-        if arcs and N is not None and fraction("N", N) != arcs.N:
-            raise InputError(f"the network has {brief(arcs.N)} agents; leave N out")
-        if isinstance(start, Mapping) and hasattr(network, "labels"):
-            start = opinions_by_label(start, network.labels, table.states)  # type: ignore[union-attr]
-        self.start = resolve_start(start, arcs.N if arcs else N, rule, limits.AGENTS)
-        if self.start.opinions is not None and not arcs:
-            raise InputError("a start that names each node's opinion needs a network; give counts")
+        self.start = resolve_start(start, N, rule, limits.AGENTS, network)
         N = self.start.N
         self.runs, self.seed = whole("runs", runs, 1, limits.RUNS), resolve_seed(rng)
         if method not in METHODS:

@@ -61,10 +61,20 @@ class Start:
         return counts
 
 
-def resolve_start(start: StartLike, N: Any, rule: Any, most: int) -> Start:
-    """Check a start against the rule's states and zealots, and against N, at most `most`."""
+def resolve_start(start: StartLike, N: Any, rule: Any, most: int, network: Any = None) -> Start:
+    """Check a start against the rule's states and zealots, the network, and N, at most `most`."""
     size = len(rule.states)
+    if network is not None:
+        if not hasattr(network, "agents"):
+            raise InputError("give the network as theory.network(graph)")
+        if N is not None and fraction("N", N) != network.agents:
+            raise InputError(f"the network has {brief(network.agents)} agents; leave N out")
+        N = network.agents
+        if isinstance(start, Mapping) and hasattr(network, "labels"):
+            start = opinions_by_label(start, network.labels, rule.states)
     if isinstance(start, Opinions):
+        if network is None:
+            raise InputError("a start that names each node's opinion needs a network; give counts")
         return _named_start(np.asarray(start.positions), N, rule, most)
     if isinstance(start, str) and start in ("uniform", "equal"):
         weights = None

@@ -13,6 +13,7 @@ SIMULATED_AGENTS, RUNS, RECORDED_VALUES, WORKERS = (
 M = 300
 STATES = 2 * M
 NOISY_STATES = 60
+EXACT_STATES = 60  # beyond this, exact linear algebra takes seconds for each fixed point
 M_FOR_F = 10**4
 AGENTS_FOR_F = 10**10_000
 DIGITS = 10_000
@@ -45,6 +46,7 @@ DESCRIPTIONS = {
     "M in a model": M,
     "states of a rule": STATES,
     "states of a rule with noise": NOISY_STATES,
+    "states in `branches`": EXACT_STATES,
     "M in `f`": M_FOR_F,
     "N in `f`": AGENTS_FOR_F,
     "digits of a result": DIGITS,
@@ -66,6 +68,7 @@ DESCRIPTIONS = {
     "states and groups of zealots in the pair approximation": PAIR_STATES,
     "times in `--snapshots`": SNAPSHOTS,
     "agents in `--snapshots`, except on a lattice": LAYOUT_AGENTS,
+    "agents held one by one, as on a network": _mc.AGENTS_IN_ARRAYS,
     "snapshots × times × agents": _mc.SNAPSHOT_VALUES,
     "bytes of factors when the master equation is solved by elimination": ELIMINATION_BYTES,
     "configurations × ordered pairs in `exact` on a network": NETWORK_JUMPS,

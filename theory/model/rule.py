@@ -176,9 +176,11 @@ class PairRule:
         """The rule for N agents, with each group of zealots as the share of a whole count."""
         return self
 
-    def populated(self, start: StartLike, N: Any, most: int = limits.AGENTS) -> tuple[Self, Start]:
+    def populated(
+        self, start: StartLike, N: Any, most: int = limits.AGENTS, network: Any = None
+    ) -> tuple[Self, Start]:
         """The start, checked against N, and the rule sized for it."""
-        population = resolve_start(start, N, self, most)
+        population = resolve_start(start, N, self, most, network)
         return self.sized(population.N), population
 
     @property

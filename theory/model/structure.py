@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from theory.model.law import Law, Move
@@ -98,6 +100,25 @@ class Structure:
         """Whether free agents that are all within these states stay within them."""
         inside = {*states, *range(len(self.law.states), self.law.kinds)}
         return all(inside >= {c, d} for a, b, c, d, _ in self.reactions if inside >= {a, b})
+
+    def reachable(self, occupied: np.ndarray) -> np.ndarray:
+        """The mask of states that can come to be held if these are; also for rows of masks."""
+        size, (first, second, products) = len(self.law.states), self._production
+        present = np.ones((self.law.kinds, *occupied.shape[:-1]), bool)
+        present[:size] = occupied.T
+        while ((made := products @ (present[first] & present[second]) > 0) > present).any():
+            present |= made
+        return present[:size].T
+
+    @cached_property
+    def _production(self) -> tuple[np.ndarray, np.ndarray, Any]:
+        """The two kinds that each reaction needs, and a matrix of those that it makes."""
+        from scipy import sparse  # slow to load, and a simulation does without it
+
+        kinds = np.array([reaction[:4] for reaction in self.reactions], int).reshape(-1, 4)
+        cells = kinds[:, 2:].ravel(), np.arange(len(kinds)).repeat(2)
+        shape = self.law.kinds, len(kinds)
+        return kinds[:, 0], kinds[:, 1], sparse.csr_array((np.ones(2 * len(kinds)), cells), shape)
 
     @cached_property
     def _shares(self) -> list[sp.Expr]:

@@ -8,13 +8,14 @@ from functools import lru_cache
 import sympy as sp
 
 from mc.inputs import InputError
+from theory import limits
 from theory.model.rule import PairRule
 from theory.model.structure import Structure
 from theory.numeric import stability
 from theory.numeric.families import Extent
 from theory.numeric.fixed_point import FixedPoint, FixedPoints
 from theory.numeric.rest_equations import RestEquations
-from theory.numeric.root_search import EXACT_STATES, search
+from theory.numeric.root_search import search
 from theory.symbolic import stationary
 from theory.symbolic.closure import constant_current_closure
 from theory.symbolic.faces import Solution, Solutions, closed_form_points
@@ -223,7 +224,7 @@ def _with_numbers(rule: PairRule, point: FixedPoint, valued: Extent) -> FixedPoi
     kinds = {stability.classify(values)}
     if valued.free and valued.stabilities:
         kinds |= valued.stabilities
-    elif valued.free and len(member) <= EXACT_STATES:
+    elif valued.free and len(member) <= limits.EXACT_STATES:
         kinds |= {
             stability.classify(stability.eigenvalues(rule, valued.at(v))) for v in valued.probes()
         }

@@ -47,26 +47,11 @@ class RestEquations:
         cells = np.concatenate([row * law.kinds + first, row * law.kinds + second])
         self._into_cells = _scatter(cells, self.size * law.kinds)
         self._zealots, self._levels = slice(len(shares)), slice(len(shares), len(numbers))
-        reactions = np.array([r[:4] for r in rule.structure.reactions], int).reshape(-1, 4)
-        self._pairs = reactions[:, :2].T
-        self._into_products = _scatter(reactions[:, 2], law.kinds) + _scatter(
-            reactions[:, 3], law.kinds
-        )
         #: About how many operations one evaluation and one linear solve take.
         self.cost = 10 * len(terms) + self.size**3
 
     def total(self, value: np.ndarray) -> np.ndarray:
         return self._numbers(value)[0][self._levels.start]
-
-    def closure(self, occupied: np.ndarray) -> np.ndarray:
-        """For each row, the states that come to be occupied if these are."""
-        present = np.ones((self.rule.law.kinds, len(occupied)), bool)
-        present[: self.size] = occupied.T
-        while True:
-            made = self._into_products @ (present[self._pairs[0]] & present[self._pairs[1]]) > 0
-            if (present >= made).all():
-                return present[: self.size].T
-            present |= made
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each point: the residuals, their Jacobian, and the size of each residual's terms."""

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from theory import limits
 from theory.numeric.rest_equations import RestEquations
 from theory.symbolic.polynomials import rational, rounded
 
@@ -15,7 +16,6 @@ _EMPTY = 1e-6  # a rough root's density below this is first tried as exactly 0
 _BALANCED = 1e-12  # the net flux into a state at rest, over the gross flux
 _SINGULAR = 1e-11  # a singular value of the scaled Jacobian that counts as 0
 _OPERATIONS = 2e7  # what one step from all starts may cost
-EXACT_STATES = 60  # beyond this, exact linear algebra takes seconds for each point
 
 
 def search(equations: RestEquations) -> list[tuple[np.ndarray, int]]:
@@ -31,7 +31,7 @@ def search(equations: RestEquations) -> list[tuple[np.ndarray, int]]:
         if key in tried or any(np.allclose(x, known, 1e-5, 0) for known, _ in found.values()):
             continue
         tried.add(key)
-        if dimension and equations.size <= EXACT_STATES:
+        if dimension and equations.size <= limits.EXACT_STATES:
             # A slow drift looks like a family in double precision.
             exact, error = refined(equations, [*map(rational, point)], 40)
             if error > fmpq(1, 10**12) or not np.allclose([*map(float, exact)], point, 1e-5, 0):
@@ -51,7 +51,7 @@ def starts(equations: RestEquations, values: np.ndarray, rng: np.random.Generato
     x = rng.gamma(rng.choice([0.2, 1], (count, 1)), size=(count, size)) + 1e-9
     on_face = rng.random((count, size)) < rng.random((count, 1))
     on_face[np.arange(count), x.argmax(axis=1)] = True
-    x[::3] *= equations.closure(on_face[::3])
+    x[::3] *= equations.rule.structure.reachable(on_face[::3])
     if structure.mirror:
         x[::4] += x[::4, structure.mirror]
     some = np.linspace(0, size - 1, min(size, count // 3)).round().astype(int)
@@ -72,7 +72,9 @@ def roots(
     """
     rough = _approach(equations, guesses, guesses[:, [-1, -1]] if reach is None else reach)
     snapped, x = rough.copy(), rough[:, :-1]
-    snapped[:, :-1] *= equations.closure(x > _EMPTY * x.max(axis=1, keepdims=True, initial=0))
+    snapped[:, :-1] *= equations.rule.structure.reachable(
+        x > _EMPTY * x.max(axis=1, keepdims=True, initial=0)
+    )
     points, is_root = _polish(equations, snapped)
     again = ~is_root & (snapped != rough).any(axis=1)
     points[again], is_root[again] = _polish(equations, rough[again])
@@ -118,7 +120,7 @@ def _shortened(matrix: fmpq_mat, digits: int) -> fmpq_mat:
 def _flowed(equations: RestEquations, points: np.ndarray) -> np.ndarray:
     """Ever longer implicit Euler steps, which lead toward a stable point, and keep to a face."""
     size, points = equations.size, points.copy()
-    face = equations.closure(points[:, :-1] > 0)
+    face = equations.rule.structure.reachable(points[:, :-1] > 0)
     for time in np.geomspace(0.3, 1e3, 20):
         residual, slope, _ = equations(points)
         jacobian = slope[:, :size, :size]

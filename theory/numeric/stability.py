@@ -10,10 +10,11 @@ import sympy as sp
 from flint import arb, fmpq, fmpq_mat, fmpq_poly
 from scipy.sparse.csgraph import connected_components
 
+from theory import limits
 from theory.model.rule import PairRule
 from theory.numeric.field import side_matrix
 from theory.numeric.rest_equations import RestEquations
-from theory.numeric.root_search import EXACT_STATES, refined
+from theory.numeric.root_search import refined
 from theory.precision import exported, working
 from theory.symbolic.notation import density_symbols
 from theory.symbolic.polynomials import rational
@@ -110,7 +111,7 @@ def _in_doubles(mp: Any, rule: PairRule, point: Sequence[sp.Expr], spread: int) 
     if is_exact and len(doubtful) == 1 and all(abs(v) > 10 * abs(doubtful[0]) for v in sure):
         with working(60 + 4 * spread):
             doubtful = [_nearest_to_zero(mp, rule, exact, dominant, spread)]
-    elif doubtful and (is_exact or size <= EXACT_STATES):
+    elif doubtful and (is_exact or size <= limits.EXACT_STATES):
         return None
     else:
         least = _DOUBTFUL * abs(reduced).max()

@@ -22,7 +22,7 @@ def measure(rule: PairRule, N: int, rng: int, **options: Any) -> Row:
     try:
         start, network, method = options["start"], options["network"], options["method"]
         plan = Plan(rule, N, 1, start, network, method, None, rng)
-        if options["max_time"] is None and plan.table.never_rests(plan.start):
+        if options["max_time"] is None and plan.never_rests():
             found = sample(rule, N, start=start, network=network, method=method, rng=rng)
             results["sampler"] = found.method
             for state, mean, error in zip(rule.states, found.mean, found.mean_se, strict=True):

@@ -58,8 +58,7 @@ class Grid:
             if callable(network):
                 raise InputError("a random network needs N; give it")
             first = self.rule(tuple(next(iter(axis)) for axis in self.axes.values()))
-            agents = network and network.agents
-            N = resolve_start(options["start"], agents, first, limits.SIMULATED_AGENTS).N
+            N = resolve_start(options["start"], None, first, limits.SIMULATED_AGENTS, network).N
             self.axes = (
                 {k: self.axes[k] for k in given if k == "M"} | {"N": _axis("N", N)} | self.axes
             )
@@ -95,7 +94,7 @@ class Grid:
         if network and network.agents != N and not callable(self._network):
             raise InputError(f"the network has {network.agents:,} agents, not {N:,}; leave N out")
         N = network.agents if network else N
-        resolve_start(self.options["start"], N, rule, limits.SIMULATED_AGENTS)
+        resolve_start(self.options["start"], N, rule, limits.SIMULATED_AGENTS, network)
         point = key if self.format == "1" else sorted(zip(self.axes, key, strict=True))
         seed = int.from_bytes(hashlib.sha256(repr((self.seed, point)).encode()).digest()[:16])
         return {"rule": rule, "N": N, "rng": seed, "network": network, **self.options}

@@ -145,11 +145,9 @@ def _beyond_the_paper() -> Plan:
 
 def _setting(rule: PairRule, N: Any, start: StartLike, network: Network | None = None) -> Setting:
     rule.require_numbers()
-    if N is None and (network or isinstance(start, str)):
-        N = network.agents if network else 1000
-    _, population = rule.populated(start, N, limits.SIMULATED_AGENTS)
-    if network and network.agents != population.N:
-        raise InputError(f"the network has {network.agents:,} agents; leave N out")
+    if N is None and network is None and isinstance(start, str):
+        N = 1000
+    _, population = rule.populated(start, N, limits.SIMULATED_AGENTS, network)
     counts = start if isinstance(start, str) else population.counts or ()
     return Setting(rule, population.N, counts, 0, network=network)
 

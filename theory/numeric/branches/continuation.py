@@ -97,7 +97,7 @@ class Subspace:
     def around(cls, equations: RestEquations, axis: Axis, position: np.ndarray) -> "Subspace":
         """Groups of equal densities are split until the drift keeps them equal."""
         x, rng = position[:-1], np.random.default_rng(0)
-        occupied = equations.closure(x[None] > 0)[0]
+        occupied = equations.rule.structure.reachable(x > 0)
         same = np.isclose(x[:, None], x, 1e-4, 0) & (occupied[:, None] == occupied)
         while True:
             trial = np.append(rng.uniform(1, 2, len(x))[same.argmax(axis=1)] * occupied, 0.37)

@@ -11,6 +11,7 @@ import sympy as sp
 
 from mc.inputs import InputError, brief, whole
 from mc.start import StartLike, start_weights
+from theory import limits
 from theory.model.law import State, parameter
 from theory.model.rule import PairRule, exact_value
 from theory.numeric.branches.bifurcations import Crossing
@@ -20,7 +21,6 @@ from theory.numeric.branches.search import Curve, Search
 from theory.numeric.branches.witnesses import witnesses
 from theory.numeric.digits import checked_digits
 from theory.numeric.rest_equations import RestEquations
-from theory.numeric.root_search import EXACT_STATES
 from theory.numeric.stability import classify
 from theory.precision import decimal, exported, working
 from theory.symbolic.noise import conserved_quantities
@@ -129,7 +129,9 @@ def diagram(
 ) -> Branches:
     """`branches`, without warnings."""
     digits = checked_digits(digits)
-    whole("the number of states", len(rule.states), 2, EXACT_STATES, "branches takes no more")
+    whole(
+        "the number of states", len(rule.states), 2, limits.EXACT_STATES, "branches takes no more"
+    )
     name, low, high = _range(rule, ranges)
     rule = rule.with_values({name: parameter(name)})
     axis = Axis(float(low), float(_usable_end(rule, name, low, high)))

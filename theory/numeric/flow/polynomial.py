@@ -24,6 +24,7 @@ class Polynomial:
     def __init__(self, rule: PairRule) -> None:
         law, self.size = rule.law, len(rule.states)
         self.sides = law.sides or ([], [])
+        self.reachable = rule.structure.reachable
         self.one = self.size + 2
         number = cache(lambda formula: fraction("a rate", formula.xreplace(rule.values)))
         place = {symbol: k for k, symbol in enumerate((*density_symbols(law), *SIGMA))}
@@ -58,16 +59,6 @@ class Polynomial:
         for (k, a, b), c in self.terms.items():
             rates[k] += c * (u[a] * u[b])
         return rates
-
-    def reachable(self, occupied: np.ndarray) -> np.ndarray:
-        """The mask of states that hold agents at some time, given those that do now."""
-        k, a, b = np.array([key for key, c in self.terms.items() if c > 0], int).reshape(-1, 3).T
-        while True:
-            u = np.array([*occupied, *(occupied[side].any() for side in self.sides), True])
-            grown = occupied | np.isin(np.arange(self.size), k[u[a] & u[b]])
-            if (grown == occupied).all():
-                return occupied
-            occupied = grown
 
     def classes(self, x: Sequence[Fraction]) -> np.ndarray:
         """A label for each state, shared by those that stay equal for ever; −1 if it stays empty.

@@ -1,10 +1,9 @@
 """From a user's request to the configurations, or to a refusal whose advice works for the rule."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from mc.inputs import InputError, SolverError, brief
-from mc.start import Start, StartLike, opinions_by_label
+from mc.start import Start, StartLike
 from theory import limits
 from theory.model.network import Network
 from theory.model.rule import PairRule
@@ -16,19 +15,8 @@ from theory.numeric.master.on_network import OnNetwork
 def configurations(
     rule: PairRule, N: Any, start: StartLike, network: Network | None
 ) -> Configurations:
-    if network is None:
-        rule, population = rule.populated(start, N)
-        if population.opinions is not None:
-            raise InputError("a start that names each node's opinion needs a network; give one")
-        return WellMixed(rule, population)
-    if not isinstance(network, Network):
-        raise InputError("give the network as theory.network(graph)")
-    if isinstance(start, Mapping):
-        start = opinions_by_label(start, network.labels, rule.states)
-    rule, population = rule.populated(start, network.agents if N is None else N)
-    if network.agents != population.N:
-        raise InputError(f"the network has {network.agents:,} agents; leave N out")
-    return OnNetwork(rule, population, network)
+    rule, population = rule.populated(start, N, network=network)
+    return OnNetwork(rule, population, network) if network else WellMixed(rule, population)
 
 
 def too_large(space: Configurations, most: int, instead: str) -> InputError:

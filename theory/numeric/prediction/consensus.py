@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
-from mc.inputs import InputError, SolverError, fraction
-from mc.start import StartLike, opinions_by_label
+from mc.inputs import InputError, SolverError
+from mc.start import StartLike
 from theory.model.m_model import MModel
 from theory.model.network import Network
 from theory.model.rule import PairRule
@@ -87,17 +86,7 @@ def predict(
 ) -> Prediction:
     """`consensus_time` without its warnings, which are in the result's `caveats`."""
     rule.require_numbers()
-    if network is not None:
-        if not isinstance(network, Network):
-            raise InputError("give the network as theory.network(graph)")
-        if N is not None and fraction("N", N) != network.agents:
-            raise InputError(f"the network has {network.agents} agents; leave N out")
-        N = network.agents
-        if isinstance(start, Mapping):
-            start = opinions_by_label(start, network.labels, rule.states)
-    rule, population = rule.populated(start, N)
-    if population.opinions is not None and not network:
-        raise InputError("a start that names each node's opinion needs a network; give counts")
+    rule, population = rule.populated(start, N, network=network)
     case = Case(Field(rule), population, network)
     require_an_end(rule)
     method, corrections, caveats = regime.choose(case)

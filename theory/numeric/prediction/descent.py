@@ -31,17 +31,9 @@ class Descent:
     is_still: bool
 
 
-def reachable(field: Field, x: np.ndarray) -> np.ndarray:
-    """Which states can ever be held, from these densities."""
-    held, reactions = np.append(x > 0, field.zealots > 0), field.reactants[field.weights > 0]
-    while not held[made := reactions[held[reactions[:, :2]].all(axis=1), 2:]].all():
-        held[made] = True
-    return held[: field.size]
-
-
 def straggler_states(field: Field, x: np.ndarray) -> np.ndarray:
     """For each largest set of states that can rest together, a row that marks all the others."""
-    held = reachable(field, x)
+    held = field.rule.structure.reachable(x > 0)
     lasting = [k for k in field.lasting if held[k]]
     compatible = nx.Graph(combinations(lasting, 2))
     compatible.add_nodes_from(lasting)

@@ -17,7 +17,6 @@ from mc.inputs import InputError
 from mc.start import Start
 from theory.model.network import Network
 from theory.numeric.field import Field
-from theory.numeric.prediction.descent import reachable
 from theory.numeric.prediction.distribution import Distribution, Outcome
 from theory.numeric.prediction.thresholds import LEFT_OVER, RATE_RESOLUTION
 
@@ -54,7 +53,7 @@ class IndependentAgents:
     def __init__(self, field: Field, start: Start, network: Network) -> None:
         self.network, N = network, start.N
         x = np.array(start.densities, dtype=float)
-        held = reachable(field, x)
+        held = field.rule.structure.reachable(x > 0)
         generators = _generators(field, held)
         moving = generators.any(axis=(0, 2))
         if len(winners := np.flatnonzero(held & ~moving)) != 1:
