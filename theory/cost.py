@@ -50,7 +50,7 @@ def estimate(
     recorded, limit = times > 0, math.inf if max_time is None else max_time
     if max_time is None:
         plan.require_an_end()
-    tau, obstacle = predicted and predicted.mean, ""
+    tau, obstacle = predicted.mean if predicted else None, ""
     worst = float(work.seconds_per_time(plan, None, recorded)) * min(limit, tau or math.inf)
     if worst < BRIEF_SECONDS:
         return Cost(worst, "up to", tau)

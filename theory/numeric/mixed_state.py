@@ -9,10 +9,11 @@ import sympy as sp
 from flint import fmpq, fmpq_mat
 
 from mc.inputs import SolverError
+from theory import limits
 from theory.model.rule import PairRule
 from theory.numeric import ode
 from theory.numeric.rest_equations import RestEquations
-from theory.numeric.root_search import EXACT_STATES, refined
+from theory.numeric.root_search import refined
 from theory.symbolic.ladder import MissingProperty, Side
 from theory.symbolic.notation import SIGMA
 from theory.symbolic.polynomial_ring import evaluated
@@ -34,9 +35,10 @@ def symmetric_point(rule: PairRule, block: Block, digits: int) -> tuple[list[fmp
     if block.ladder:
         held = dict(zip(block.states, _balanced(rule, block.ladder.sides[1]), strict=True))
         return [held.get(k) or held.get(block.mirror[k], fmpq()) for k in range(size)], True
-    if size > EXACT_STATES:
+    if size > limits.EXACT_STATES:
         raise MissingProperty(
-            TOPIC, f"it has more than {EXACT_STATES} states, and they form no ladder with two sides"
+            TOPIC,
+            f"it has more than {limits.EXACT_STATES} states, and they form no ladder with two sides",
         )
     equations = RestEquations(rule)
     # One column for each mirror pair, or state that is its own image; the last row is no density.

@@ -16,7 +16,6 @@ from theory.model.rule import PairRule
 from theory.numeric.branches.diagram import Bifurcation, Branches, diagram
 from theory.numeric.digits import checked_digits, rounded
 from theory.numeric.polynomial_roots import as_fraction, as_mpf, positive_roots
-from theory.numeric.root_search import EXACT_STATES
 from theory.symbolic.notation import density_symbols
 from theory.symbolic.polynomials import rational, univariate
 from theory.symbolic.tipping_point import (
@@ -86,10 +85,10 @@ def _on_ladder(balance: Balance, mp: Any, digits: int) -> Fold:
 def _among_branches(zealots: Zealous, mp: Any, digits: int) -> Fold:
     """The highest fold in which a stable branch ends as z rises."""
     rule, z = zealots.rule, zealots.z
-    if len(rule.states) > EXACT_STATES:
+    if len(rule.states) > limits.EXACT_STATES:
         raise InputError(
-            f"a tipping point needs at most {EXACT_STATES} states, unless the rule is a ladder "
-            "whose agents tell their partners apart by side alone; use fewer"
+            f"a tipping point needs at most {limits.EXACT_STATES} states, unless the rule is a "
+            "ladder whose agents tell their partners apart by side alone; use fewer"
         )
     most = (rule.law.free_share + z).xreplace(rule.values)
     found = diagram(rule, {z.name: (0, most)}, min(digits, limits.DIGITS))

@@ -96,7 +96,8 @@ def _checked_solution(
     times: np.ndarray,
     measures: dict[str, Measure],
 ) -> tuple[np.ndarray, dict[str, float]]:
-    labels, passes, sets_aside = polynomial.classes(start), [], True
+    labels, sets_aside = polynomial.classes(start), True
+    passes: list[Integration] = []
     while len(passes) < len(_PASSES):
         tolerance, nudge = _PASSES[len(passes)]
         attempt = Integration(field, polynomial, times, measures, tolerance, sets_aside)

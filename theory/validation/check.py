@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 from scipy.stats import binom
 
-from mc.start import StartLike, apportion
+from mc.start import apportion
 from theory.model.rule import PairRule
 
 MOST_CHECKS = 70
@@ -49,7 +49,8 @@ class Setting:
 
     rule: PairRule
     N: int
-    start: StartLike
+    #: A start's name, or counts.
+    start: str | tuple[int, ...]
     seed: int
     #: Scales the number of runs.
     effort: float = 1

@@ -6,6 +6,7 @@ import numpy as np
 
 import mc
 from mc.inputs import InputError
+from mc.start import StartLike
 from theory import limits
 from theory.numeric.field import Field
 from theory.numeric.fixed_points import FixedPoint, fixed_points
@@ -17,9 +18,9 @@ _GAUSSIAN = 1000  # agents that a state needs before its noise is close to Gauss
 
 def check_trajectory(setting: Setting) -> list[Check]:
     rule, N = setting.sized, 10**8
-    start = setting.start
-    if not isinstance(start, str):
-        start = [Fraction(count, sum(start)) for count in start]
+    start: StartLike = setting.start
+    if not isinstance(setting.start, str):
+        start = [Fraction(count, sum(setting.start)) for count in setting.start]
     times = np.array([0.5, 2, 5]) / Field(rule).pace
     x = trajectory(rule, times, start=start, N=N).x
     runs = mc.trajectories(

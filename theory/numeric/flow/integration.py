@@ -151,7 +151,7 @@ class Integration:
 
     def _record(self, solver: Any, origin: float) -> None:
         due = self.times[len(self.logs) : self.times.searchsorted(self.time, "right")]
-        x = np.exp(self._logs(self.state)) if self.measures else None
+        x = np.exp(self._logs(self.state)) if self.measures else self.state
         fallen = [name for name, measure in self.measures.items() if measure(x) <= 1]
         if not (len(due) or fallen):
             return
@@ -205,7 +205,7 @@ class Integration:
             return
         matrix = self.field.jacobian(np.exp(self._logs(self.state)))
         blocks = [matrix[self.extinct][:, self.extinct]]
-        if len(self.faded):
+        if len(self.faded) and self.field.mirror is not None:
             rows = matrix[self.faded]
             blocks.append(rows[:, self.faded] - rows[:, self.field.mirror[self.faded]])
         self.regrowth += duration * max(np.linalg.eigvals(b).real.max(initial=0) for b in blocks)

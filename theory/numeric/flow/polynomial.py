@@ -35,7 +35,9 @@ class Polynomial:
         terms: Terms = defaultdict(Fraction)
         for (source, target), partners in hop_rates(law).items():
             for partner, coefficient in partners.items():
-                parts = {self.one: fixed.get(partner, 0) if partner in place else number(partner)}
+                parts: dict[int, Fraction | int] = {
+                    self.one: fixed.get(partner, 0) if partner in place else number(partner)
+                }
                 parts |= {place[partner]: 1} if partner in place else {}
                 for factor, weight in parts.items():
                     a, b = sorted((source, factor))
