@@ -98,7 +98,7 @@ def test_the_command_gives_the_librarys_numbers(cli):
         ("exact --M 5 --r 1 --N 1e50", "configurations"),
         ("derive everything --M 2", "unknown topic"),
         ("trajectory --M 2 --r 1", "--until"),
-        ("trajectory --M 10 --r 100 --N 1000 --by mc --until 1e12", "years; use --by ode"),
+        ("trajectory --M 10 --r 100 --N 1000 --by mc --until 1e12", "--by ode"),
         ("trajectory --M 2 --r 1 --until -1", "times"),
         ("trajectory --M 2 --r 1 --until 1 --points 1e9", "limit"),
         ("trajectory --M 2 --r 1 --until 1 --plot p.txt", "format"),

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import pytest
 import sympy as sp
@@ -183,5 +184,13 @@ def test_another_rule():
         c.passed
         for c in theory.validate(theory.load_rule("approximate-majority"), quick=True, rng=1)
     )
-    with pytest.warns(UserWarning, match="not checked, prediction"):
-        assert all(c.passed for c in theory.validate(theory.load_rule("voter"), quick=True, rng=1))
+    with pytest.warns(UserWarning, match="not checked, prediction: N = 50"):
+        checks = theory.validate(theory.load_rule("voter"), 50, quick=True, rng=1)
+    assert all(c.passed for c in checks)
+
+
+def test_the_bias_of_the_growth_rates_own_estimate_is_allowed_for():
+    bounded = theory.load_rule(Path(__file__).parents[1] / "data/rules/bounded.toml")
+    for seed in range(1, 6):
+        checks = dynamics.check_fixed_points(Setting(bounded, 1000, "uniform", seed))
+        assert "growth rate λ" in [c.name for c in checks] and all(c.passed for c in checks)

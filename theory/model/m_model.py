@@ -136,15 +136,6 @@ class MModel(PairRule):
         return f"MModel(M={self.M}, p={self.p}, q={self.q}{rejection})"
 
 
-def require_m_model(rule: PairRule, topic: str) -> MModel:
-    if not isinstance(rule, MModel):
-        raise InputError(
-            f"{topic} rests on the M-model's two ladders of opinions, so it does not apply to "
-            "another rule; rates, noise and fixed points do"
-        )
-    return rule
-
-
 def _value(name: str, value: Any) -> sp.Expr:
     if isinstance(value, sp.Expr) and not value.is_number:
         return value.xreplace({symbol: parameter(symbol.name) for symbol in value.free_symbols})

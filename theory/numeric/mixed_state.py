@@ -38,7 +38,7 @@ def symmetric_point(rule: PairRule, block: Block, digits: int) -> tuple[list[fmp
     if size > limits.EXACT_STATES:
         raise MissingProperty(
             TOPIC,
-            f"it has more than {limits.EXACT_STATES} states, and they form no ladder with two sides",
+            f"it has over {limits.EXACT_STATES} states, and they form no ladder with two sides",
         )
     equations = RestEquations(rule)
     # One column for each mirror pair, or state that is its own image; the last row is no density.

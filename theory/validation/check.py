@@ -12,6 +12,7 @@ from scipy.stats import binom
 from mc.start import apportion
 from theory.model.rule import PairRule
 
+_MOST_STEPS = 2 * 10**9  # about ten seconds
 MOST_CHECKS = 70
 #: The chance that one check fails on a correct model. All together stay under 0.5%, which leaves
 #: room below 1% for means that are not quite Gaussian.
@@ -60,10 +61,14 @@ class Setting:
     def runs(self, usual: int) -> int:
         return max(30, round(usual * self.effort))
 
-    def runs_to_resolve(self, usual: int, spread: float, resolution: float) -> int:
-        """Enough runs, whatever the effort, for a mean's sampling tolerance to be `resolution`."""
-        needed = (ndtri(FALSE_ALARM / 2) * spread / resolution) ** 2 if resolution else 0
-        return max(self.runs(usual), round(min(needed, 20 * usual)))
+    def runs_to_resolve(self, usual: int, time: Any, N: int, resolution: float) -> int:
+        """More runs than usual, if affordable, until the relative sampling tolerance of a `time`
+        with this mean and sd is `resolution`."""
+        if not time.mean:
+            return self.runs(usual)
+        needed = (ndtri(FALSE_ALARM / 2) * time.sd / (resolution * time.mean)) ** 2
+        affordable = _MOST_STEPS * min(1, 2 * self.effort) / (time.mean * N)
+        return max(self.runs(usual), round(min(needed, affordable, 20 * usual)))
 
     @property
     def sized(self) -> PairRule:

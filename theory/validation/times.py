@@ -28,11 +28,9 @@ def check_prediction(setting: Setting) -> list[Check]:
     predicted = predict(rule, N, start=start)
     if predicted.caveats:
         raise InputError(predicted.caveats[0])
-    runs = setting.runs_to_resolve(2000, predicted.sd, _RESOLUTION * predicted.mean)
+    runs = setting.runs_to_resolve(2000, predicted, N, _RESOLUTION)
     seconds = require_feasible(rule, N, runs=runs, start=start, predicted=predicted) or 0
     if seconds > _MOST_SECONDS:
-        runs = int(runs * _MOST_SECONDS / seconds)
-    if runs < setting.runs(2000):
         raise InputError(f"simulating to consensus would take about {duration(seconds)}")
     found = run_to_rest(rule, N, runs=runs, start=start, patience=None, rng=setting.rng)
     of_mean, of_spread, of_odds = stated_accuracy(N)
@@ -75,7 +73,7 @@ def check_exact(setting: Setting) -> list[Check]:
     small = setting.resized(max(quick, default=2))
     rule, N, start = small.rule, small.N, small.start
     exact = solve_exactly(rule, N, start=start)
-    runs = setting.runs_to_resolve(10_000, exact.sd, 1.5 * _RESOLUTION * exact.mean)
+    runs = setting.runs_to_resolve(10_000, exact, N, 1.5 * _RESOLUTION)
     if exact.mean * N * runs > 10**10:
         raise InputError(f"τ = {exact.mean:.2g} at N = {N} is too long to simulate")
     found = run_to_rest(rule, N, runs=runs, start=start, patience=None, rng=setting.rng)
