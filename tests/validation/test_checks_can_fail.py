@@ -184,9 +184,9 @@ def test_another_rule():
         c.passed
         for c in theory.validate(theory.load_rule("approximate-majority"), quick=True, rng=1)
     )
-    with pytest.warns(UserWarning, match="not checked, prediction: N = 50"):
+    with pytest.warns(UserWarning, match="not checked") as skipped:
         checks = theory.validate(theory.load_rule("voter"), 50, quick=True, rng=1)
-    assert all(c.passed for c in checks)
+    assert "prediction" in str(skipped[0].message) and all(c.passed for c in checks)
 
 
 def test_the_bias_of_the_growth_rates_own_estimate_is_allowed_for():

@@ -33,7 +33,7 @@ class PairTrajectory:
     t: np.ndarray
     #: The densities, by time and state.
     x: np.ndarray = field(repr=False)
-    #: The shares of edges, by time and the kinds of their two ends: the states, then the zealots.
+    #: The shares of edges, by time and the kinds of their two ends (the states, then the zealots).
     y: np.ndarray = field(repr=False)
     #: The share of edges that join opposite signs, or unlike states in a rule without signs.
     discord: np.ndarray = field(repr=False)
