@@ -160,3 +160,18 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize("package", [theory, mc])
 def test_every_public_name_is_documented(package):
     assert all(getattr(package, name).__doc__ for name in package.__all__)
+
+
+@pytest.mark.parametrize(
+    ("line", "reason"),
+    [
+        ("branches --rule sis --vary b=0:1 --network ring:9", "well-mixed"),
+        ("export --rule sis --out m.xml --network ring:9", "well-mixed"),
+        ("derive rates --M 2 --column Q1", "survey"),
+        ("f --M 2 --N 9 --noise 0.1", "no rule"),
+        ("simulate --M 2 --r 1 --network", "requires an argument"),
+    ],
+)
+def test_an_option_that_does_not_apply_is_refused_with_its_reason(cli, line, reason):
+    result = cli(line)
+    assert result.status == 2 and reason in result.err

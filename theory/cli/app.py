@@ -30,6 +30,14 @@ COMMANDS = (
     "export",
 )
 
+#: Why a command lacks an option that most others have.
+_NOT_TAKEN = {
+    "this command is for a well-mixed population; `simulate`, `trajectory` and `exact` take a "
+    "network, and `derive pair-approximation` a --degree": ("--network",),
+    "this command's result does not depend on a survey": ("--column", "--scale", "--weight"),
+    "this command takes no rule to vary": ("--zealots", "--noise"),
+}
+
 app = typer.Typer(
     help="Derive, solve, simulate and check the M-model of opinion formation, or your own rule. "
     "Numbers may be typed as 0.25, 1/3, 1e9, 10^9 or 1_000. "
@@ -86,7 +94,11 @@ def _explain(error: Exception) -> int:
     from mc.inputs import InputError, SolverError
 
     if hasattr(error, "format_message"):  # the option parser's own errors
-        message, status = f"{error.format_message()} See --help.", 2
+        is_unknown = type(error).__name__ == "NoSuchOption"
+        option = getattr(error, "option_name", None) if is_unknown else None
+        reason = next((why for why, options in _NOT_TAKEN.items() if option in options), None)
+        problem = f"{option} does not apply: {reason}." if reason else error.format_message()
+        message, status = f"{problem} See --help.", 2
     elif isinstance(error, InputError | SolverError):
         message, status = str(error), 2 if isinstance(error, InputError) else 1
     elif isinstance(error, MemoryError):

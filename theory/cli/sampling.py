@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import theory
-from theory import limits
 from theory.cli import console
 
 METHODS = {
@@ -24,6 +23,7 @@ def with_error(value: float, error: float) -> str | None:
 
 def announce_cost(rule: Any, options: dict[str, Any], to_rest: bool = True, times: int = 1) -> bool:
     """Say if this will be long, or refuse. True if theory vouches that the runs end."""
+    from theory import limits
     from theory.cost import BRIEF_SECONDS, duration, estimate, require_affordable
 
     cost = estimate(rule, **options, times=0 if to_rest else times)

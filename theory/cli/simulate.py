@@ -3,7 +3,6 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from theory import limits
 from theory.cli import console
 from theory.cli.options.common import Json, MaxTime, Method, Runs
 from theory.cli.options.model import ModelOptions
@@ -35,6 +34,7 @@ def simulate(
     """
     import mc
     from mc.inputs import time_array, whole
+    from theory import limits
 
     rule = model.rule()
     rule.require_numbers()

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import theory
-from theory import limits
 from theory.cli import console
 from theory.cli.exact import digits, printed_bound
 from theory.cli.options.common import Json, Plot
@@ -56,6 +55,7 @@ def stationary(
     Example: persuasion stationary --M 2 --r 1 --noise 0.1 --N 40 --by exact --plot noisy.png
     """
     from mc.inputs import time_array, whole
+    from theory import limits
 
     rule = model.rule()
     rule.require_numbers()

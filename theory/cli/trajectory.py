@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import theory
-from theory import limits
 from theory.cli import console
 from theory.cli.options.common import Json, Method, Plot
 from theory.cli.options.model import ModelOptions
@@ -159,6 +158,7 @@ def _require_use(options: list[str], by: str) -> None:
 
 def _by_ode(rule: "PairRule", grid: list[Any], population: dict[str, Any], tilt: Any) -> Course:
     from mc.inputs import whole
+    from theory import limits
 
     if tilt == "paper":
         if population["N"] is None:
@@ -186,6 +186,7 @@ def _by_mc(
 
     import mc
     from mc.inputs import time_array, whole
+    from theory import limits
 
     t, count = time_array(grid), whole("runs", number("runs", runs), 1, limits.RUNS)
     if picture:

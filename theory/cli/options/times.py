@@ -6,7 +6,6 @@ from typing import Annotated, Any, ClassVar
 from typer import Option
 
 import theory
-from theory import limits
 from theory.cli import console
 from theory.cli.options.values import number, numbers
 
@@ -36,6 +35,7 @@ class TimeOptions:
 
     def grid(self) -> list[Any]:
         from mc.inputs import whole
+        from theory import limits
 
         if (self.until is None) == (self.times is None):
             raise theory.InputError("give either --until T or --times T1,T2,...")

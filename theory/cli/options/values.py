@@ -5,7 +5,6 @@ from fractions import Fraction
 from typing import Any
 
 import theory
-from theory import limits
 
 
 def number(name: str, text: str | None) -> Any:
@@ -17,6 +16,7 @@ def number(name: str, text: str | None) -> Any:
 def numbers(name: str, text: str, integers: bool = False) -> list[Any]:
     """A list, in which A:B:K is K values on a log scale, rounded to six digits or to integers."""
     from mc.inputs import whole
+    from theory import limits
 
     values = []
     for part in re.split(r"\s*[,;]\s*", text.strip(" ,[]")):
