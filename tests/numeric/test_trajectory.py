@@ -137,3 +137,11 @@ def test_zealots_and_noise():
     assert x[0] == pytest.approx((1 - np.exp(-1)) / 2)
     with pytest.raises(theory.InputError, match="count"):
         trajectory(voter.with_zealots({"A": 100}), [1])
+
+
+def test_a_single_agent_at_the_start():
+    sis = theory.load_rule("sis")
+    assert trajectory(sis.with_values(b=0.1), [9], start=[99, 1]).tau == 0
+    assert trajectory(sis, [99], start=[99, 1]).tau is None
+    chain = theory.PairRule([-2, -1, 1, 2], [((1, 2), (-1, 2), 0.5), ((-1, 2), (-2, 2), "1/3")])
+    assert trajectory(chain, [100], start=[2, 5, 0, 1]).tau1 is None  # that agent never changes

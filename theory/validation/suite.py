@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mc.ensemble import Seed, resolve_seed
-from mc.inputs import InputError
+from mc.inputs import InputError, SolverError
 from mc.parallel import Progress, gathered
 from mc.start import StartLike
 from theory import limits
@@ -165,7 +165,7 @@ def _run(check: Checker, setting: Setting, label: str) -> list[Check] | str:
         return [replace(result, name=result.name + label) for result in check(setting)]
     except MissingProperty:
         return []
-    except InputError as error:
+    except (InputError, SolverError) as error:
         return f"not checked, {check.__name__.removeprefix('check_').replace('_', ' ')}: {error}"
 
 

@@ -22,6 +22,7 @@ _MOST_TURNOVER = 1e10  # hops per agent; by then rounding may have moved a slow 
 _SPLIT_BELOW, _JOIN_ABOVE = 0.01, 0.5  # the asymmetry in ln x at which d is split off, and rejoins
 _EXTINCT = -2000  # ln x, well below the range of floats
 _FADED = 1e-25  # an asymmetry that has shrunk by this factor is below all other errors
+_CLEARLY = 1e-6  # a relative change that is no error of the solver
 _HARMLESS_REGROWTH = 10  # e-folds that what was set aside may regain
 
 
@@ -49,6 +50,7 @@ class Integration:
         self.logs: list[np.ndarray] = []
         self.moments: dict[str, float] = {}
         self.time = self.turnover = self.regrowth = 0.0
+        self.risen: set[str] = set()
         self.crawls = False
         self.extinct = np.zeros(field.size, bool)
         self.faded = np.zeros(0, int)  # states whose difference from their image was set aside
@@ -152,7 +154,15 @@ class Integration:
     def _record(self, solver: Any, origin: float) -> None:
         due = self.times[len(self.logs) : self.times.searchsorted(self.time, "right")]
         x = np.exp(self._logs(self.state)) if self.measures else self.state
-        fallen = [name for name, measure in self.measures.items() if measure(x) <= 1]
+        fallen = []
+        for name, value in [(name, measure(x)) for name, measure in self.measures.items()]:
+            if value > 1 + _CLEARLY:
+                self.risen.add(name)
+            elif name in self.risen:
+                fallen += [name] * (value <= 1)
+            elif value < 1 - _CLEARLY:  # it began at 1, with a single agent, and only fell
+                self.moments[name] = 0.0
+                del self.measures[name]
         if not (len(due) or fallen):
             return
         within = solver.dense_output()
