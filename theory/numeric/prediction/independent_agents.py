@@ -66,9 +66,10 @@ class IndependentAgents:
             rates, generators = rates.sum(axis=1, keepdims=True), generators[:1]
         bins = np.round(np.log(rates + 1e-300) / RATE_RESOLUTION)
         named = np.zeros(N) if start.opinions is None else start.opinions
-        keys, self._classes, sizes = np.unique(
+        keys, classes, sizes = np.unique(
             np.column_stack([named, bins]), axis=0, return_inverse=True, return_counts=True
         )
+        self._classes = classes.ravel()  # numpy 2.0.0 gives a column
         typical = np.array([np.bincount(self._classes, rate) / sizes for rate in rates.T]).T
         matrices = np.tensordot(typical, generators[:, moving][:, :, moving], 1)
         shares = np.tile(x, (len(keys), 1))
