@@ -15,6 +15,7 @@ from mc.inputs import SolverError
 from mc.mixed import MixedRuns
 from mc.networked import NetworkRuns
 from mc.parallel import Paused
+from mc.results import known_quantiles
 from mc.runs import Block, Runs
 from mc.stretch import Stretch
 
@@ -62,7 +63,6 @@ class ToRest(Job):
         self.max_time, self.patience = max_time, patience
         self.scout: ToRest | None = None
         self.worked, self.waited = 0.0, 0.0  # seconds up to the last ending of a run, and since
-        self.ended = 0
         self.scout_after = _SCOUT_AFTER * (patience or 0)
 
     @cached_property
@@ -73,16 +73,12 @@ class ToRest(Job):
     def one_sided(self) -> np.ndarray:
         return np.where(self.block.table.phase(self.runs.counts) > 0, 0, np.nan)
 
-    def step(self) -> bool:
+    def step(self, leader: "ToRest | None" = None) -> bool:
         if self.scout:
-            self.scout = self.scout if self.scout.step() else None
+            self.scout = self.scout if self.scout.step(leader=self) else None
             return True
-        runs, table, one_sided, began = (
-            self.runs,
-            self.block.table,
-            self.one_sided,
-            time.monotonic(),
-        )
+        runs, table, one_sided = self.runs, self.block.table, self.one_sided
+        began = time.monotonic()
         live = np.flatnonzero(self.moving & (runs.clock / runs.N <= self.max_time))
         if not live.size:
             return False
@@ -98,14 +94,13 @@ class ToRest(Job):
             self.moving[rows] = ~rested
             runs.clock[rows] += taken
         self.waited += time.monotonic() - began
-        if ended := int((~self.moving[live]).sum()):
-            self.ended += ended
+        if not self.moving[live].all():
             self.worked, self.waited = self.worked + self.waited, 0
         elif self.patience:
-            self._guard(live, self.patience)
+            self._guard(live, self.patience, leader or self)
         return True
 
-    def _guard(self, live: np.ndarray, patience: float) -> None:
+    def _guard(self, live: np.ndarray, patience: float, leader: "ToRest") -> None:
         """When no run ends, a copy of one goes ahead alone, to show whether it ends at all."""
         if len(live) > 1 and self.waited > self.scout_after:
             self.scout_after *= 4
@@ -117,10 +112,17 @@ class ToRest(Job):
                 f"a run had not come to rest by t = {self.runs.clock[live[0]] / self.runs.N:.3g}, "
                 f"after {self.waited:.0f} s, and may never"
                 + (", as when communities lock into opposite states" if self.block.arcs else "")
-                + f"; {self.ended} of the {self.block.runs} runs begun with it had finished. "
-                "--max-time (max_time=) cuts runs off and reports the quantiles known by then, "
-                "and `stationary --by mc` describes the state in which they linger"
+                + f"; {leader.so_far()}. --max-time (max_time=) cuts runs off and reports on all "
+                "of them, and `stationary --by mc` describes the state in which they linger"
             )
+
+    def so_far(self) -> str:
+        """How many runs have ended, and the quantiles that no later ending can change."""
+        times = self.runs.clock / self.runs.N
+        is_settled = ~self.moving & (times <= times[self.moving].min())
+        known = known_quantiles(np.where(is_settled, times, np.nan))
+        finished = f"{(~self.moving).sum()} of the {len(times)} runs begun with it had finished"
+        return finished + f" ({known})" * bool(known)
 
     def done(self) -> float:
         reached = np.minimum(self.runs.clock / self.runs.N / (self.max_time or 1), 1)

@@ -14,6 +14,8 @@ from mc.inputs import InputError, whole
 
 Options = ParamSpec("Options")
 Result = TypeVar("Result", "ConsensusTimes", "Stationary")
+#: The quantiles that messages and commands show.
+LEVELS = (0.1, 0.25, 0.5, 0.75, 0.9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class ConsensusTimes:
         levels = np.asarray(level, dtype=float)
         if not ((levels > 0) & (levels <= 1)).all():
             raise InputError("a quantile's level must lie between 0 and 1, such as 0.5")
-        return np.sort(self.times)[np.ceil(levels * self.runs * (1 - 1e-15)).astype(int) - 1]
+        return _quantiles(self.times, levels)
 
     @property
     def runs(self) -> int:
@@ -174,6 +176,17 @@ def with_warnings(quiet: Callable[Options, Result], name: str) -> Callable[Optio
 
     public.__name__ = public.__qualname__ = name
     return public
+
+
+def known_quantiles(times: np.ndarray) -> str:
+    """In words, the quantiles that come before the cut-off, past which a time is NaN."""
+    found = zip(LEVELS, _quantiles(times, np.array(LEVELS)), strict=True)
+    known = [f"{level:.0%} by {time:.6g}" for level, time in found if not math.isnan(time)]
+    return ", ".join(known) if len(times) >= 10 else ""
+
+
+def _quantiles(times: np.ndarray, levels: np.ndarray) -> Any:
+    return np.sort(times)[np.ceil(levels * len(times) * (1 - 1e-15)).astype(int) - 1]
 
 
 def _summary(times: np.ndarray) -> tuple[float, float, float]:

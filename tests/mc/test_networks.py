@@ -174,6 +174,15 @@ def test_locked_communities_meet_the_guard_or_the_cut_off():
     )
 
 
+def test_the_guard_gives_the_quantiles_that_a_cut_off_would():
+    options = {"network": theory.network(nx.barbell_graph(15, 0)), "runs": 200, "rng": 1}
+    with pytest.raises(mc.SolverError) as stopped:
+        mc.consensus_times(MModel(3, r=3), patience=1, **options)
+    cut = mc.ensemble.run_to_rest(MModel(3, r=3), max_time=500, **options)
+    assert f"(10% by {cut.quantile(0.1):.6g}" in str(stopped.value)
+    assert "90% by" not in str(stopped.value)
+
+
 def test_pauses_and_workers_do_not_change_the_numbers(monkeypatch):
     def numbers(**options):
         options |= {"network": theory.network("lattice:5"), "runs": 600, "rng": 1}

@@ -73,7 +73,8 @@ def run(arguments: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings(), console.fresh_inputs():
             warnings.simplefilter("default", UserWarning)
-            warnings.filterwarnings("ignore", "lsoda:")  # another solver takes over
+            # scipy's remarks on a failing step: another solver takes over, or we say that none did
+            warnings.filterwarnings("ignore", "lsoda:|Diagonal number")
             warnings.showwarning = lambda message, *_: console.note(f"warning: {message}")
             status = app(
                 list(arguments) or ["--help"], prog_name="persuasion", standalone_mode=False

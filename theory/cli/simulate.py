@@ -15,8 +15,6 @@ from theory.cli.sampling import METHODS, announce_cost, with_error
 if TYPE_CHECKING:
     from mc import ConsensusTimes
 
-_LEVELS = (0.1, 0.25, 0.5, 0.75, 0.9)
-
 
 def simulate(
     model: ModelOptions,
@@ -60,6 +58,8 @@ def simulate(
 
 
 def _show_json(result: "ConsensusTimes") -> None:
+    from mc.results import LEVELS
+
     times = {"tau": result.mean, "tau_se": result.se, "tau_sd": result.sd}
     rest = ("tau1", "tau1_se", "wins", "runs", "unfinished", "method", "seed", "final", "final_se")
     console.show_json(
@@ -68,20 +68,17 @@ def _show_json(result: "ConsensusTimes") -> None:
         | {
             "approximate": result.method == "leap",
             "finished": result.runs - result.unfinished,
-            "quantiles": {str(level): float(result.quantile(level)) for level in _LEVELS},
+            "quantiles": {str(level): float(result.quantile(level)) for level in LEVELS},
             "caveats": result.caveats,
         }
     )
 
 
 def _show_text(result: "ConsensusTimes", title: str) -> None:
+    from mc.results import known_quantiles
+
     finished, is_cut = result.runs - result.unfinished, result.unfinished > 0
     mean = with_error(result.mean, result.se)
-    known = [
-        f"{level:.0%} by {time:.6g}"
-        for level, time in zip(_LEVELS, result.quantile(_LEVELS), strict=True)
-        if not math.isnan(time)
-    ]
     final = [
         f"{state}: {with_error(x, result.final_se[state] or math.nan)}"
         for state, x in result.final.items()
@@ -95,7 +92,7 @@ def _show_text(result: "ConsensusTimes", title: str) -> None:
                 mean + " (finished runs only)" * is_cut if mean else "unknown: no run finished",
             ),
             ("spread", with_error(result.sd, math.nan)),
-            ("at rest", ", ".join(known) if known and result.runs >= 10 else None),
+            ("at rest", known_quantiles(result.times) or None),
             ("one-sided after τ₁", with_error(result.tau1, result.tau1_se)),
             ("wins", console.endings(result.wins)),
             ("final densities", ", ".join(final) or None),

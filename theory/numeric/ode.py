@@ -35,8 +35,8 @@ def solve(
         return rate(time, state)
 
     for method, calls_left in (("LSODA", lsoda_calls), ("BDF", 40_000)):  # noqa: B007
-        # LSODA also warns when it fails, which raises where warnings are errors.
-        with np.errstate(all="ignore"), suppress(SolverError, ValueError, UserWarning):
+        # Both also warn when they fail, which raises where warnings are errors.
+        with np.errstate(all="ignore"), suppress(SolverError, ValueError, Warning):
             solution = solve_ivp(counted, span, start, method=method, jac=jacobian, **options)  # type: ignore[call-overload]
             if solution.status >= 0 and np.isfinite(solution.y).all():
                 return solution
