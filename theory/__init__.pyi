@@ -10,9 +10,10 @@ from .files.rule_file import load_rule as load_rule
 from .files.sbml import to_sbml as to_sbml
 from .files.survey import Survey as Survey, read_survey as read_survey
 from .long_run import Part as Part, Stationary as Stationary, stationary as stationary
+from .model.entries import Transition as Transition
 from .model.m_model import MModel as MModel
 from .model.network import Network as Network
-from .model.rule import PairRule as PairRule, Transition as Transition
+from .model.rule import PairRule as PairRule
 from .numeric.branches.diagram import (
     Bifurcation as Bifurcation,
     Branch as Branch,

@@ -126,6 +126,10 @@ def test_what_is_not_arithmetic_is_left_alone():
     assert equations([(m, cases)]).shown() == [sp.Eq(m, cases, evaluate=False)]
 
 
+def test_a_complex_number_starts_with_its_real_part():
+    assert text(-sp.Rational(1, 2) + 3 * sp.I) == "-1/2 + 3*I"
+
+
 def test_named_symbols_pickle():
     symbol = pickle.loads(pickle.dumps(Named("ξ₁", r"\xi_{1}", positive=True)))
     assert symbol == Named("ξ₁", positive=True) and latex(symbol) == r"\xi_{1}"

@@ -10,9 +10,9 @@ from theory.model.rule import PairRule
 from theory.model.variation import Variation
 from theory.numeric.polynomial_roots import as_fraction
 from theory.symbolic.growth import Values
+from theory.symbolic.main_variable import MainVariableRing, vanishing_factor
 from theory.symbolic.notation import Equations, Named, equations
 from theory.symbolic.plane_curve import Known
-from theory.symbolic.polynomial_ring import Ring, vanishing_factor
 from theory.symbolic.polynomials import as_sympy
 
 _HIGHEST_DEGREE = 100  # of a polynomial that is factored
@@ -23,7 +23,7 @@ def stated(symbol: sp.Symbol, digits: str, value: Any, polynomial: fmpq_poly | N
     """`value` is an mpmath number that rounds to `digits`, and a root of `polynomial`."""
     lines: list[tuple[Any, Any]] = []
     if polynomial is not None and polynomial.degree() <= _HIGHEST_DEGREE:
-        ring = Ring([symbol])
+        ring = MainVariableRing([symbol])
         whole = sum(c * ring(symbol) ** k for k, c in enumerate(polynomial.coeffs()))
         factor = vanishing_factor(whole, [as_fraction(value)])
         if factor and is_short(factor, terms=_LONGEST):
@@ -32,7 +32,7 @@ def stated(symbol: sp.Symbol, digits: str, value: Any, polynomial: fmpq_poly | N
     return equations([*lines, (symbol, _decimal(digits))])
 
 
-def in_radicals(ring: Ring, polynomial: fmpq_mpoly, known: Known) -> sp.Expr | None:
+def in_radicals(ring: MainVariableRing, polynomial: fmpq_mpoly, known: Known) -> sp.Expr | None:
     """The root that has the known value where the other symbols have theirs, up to degree 2."""
     at = {symbol: as_sympy(known[symbol]) for symbol in ring.symbols}
     roots = ring.radicals(polynomial)

@@ -27,8 +27,8 @@ from theory.symbolic.growth import (
     plain_ratio,
     polynomial_of,
 )
+from theory.symbolic.main_variable import is_positive
 from theory.symbolic.notation import G, Named, density_symbols, equations, r
-from theory.symbolic.polynomial_ring import is_positive
 from theory.symbolic.polynomials import as_sympy
 from theory.symbolic.stability import Block, block_of, linear_terms, mu
 

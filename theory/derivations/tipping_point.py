@@ -24,9 +24,9 @@ from theory.numeric.digits import checked_digits
 from theory.numeric.polynomial_roots import as_fraction
 from theory.numeric.tipping_point import Fold, fold
 from theory.precision import decimal
+from theory.symbolic.main_variable import MainVariableRing, primitive
 from theory.symbolic.notation import Named, equations, latex
 from theory.symbolic.plane_curve import MOST_STATES, Curve, eliminated
-from theory.symbolic.polynomial_ring import Ring, primitive
 from theory.symbolic.polynomials import rational, univariate
 from theory.symbolic.rates import rate_equations, side_totals
 from theory.symbolic.tipping_point import Zealous, ladder_balance, zealous
@@ -130,7 +130,7 @@ def _general_parts(rule: PairRule, curve: Curve | None) -> Parts:
 
 
 def _in_powers(polynomial: sp.Expr, z: sp.Symbol) -> sp.Expr:
-    ring = Ring([z], [polynomial])
+    ring = MainVariableRing([z], [polynomial])
     return ring.collected(ring(polynomial))
 
 
@@ -139,7 +139,7 @@ def _condition_steps(curve: Curve | None, z: sp.Symbol) -> list[Step]:
     if not curve or not curve.condition or not is_short(curve.condition, terms=_LONGEST):
         return []
     formula = curve.ring.formula(primitive(curve.condition)).xreplace({z: tipping_ladder.z_c})
-    if len((ring := Ring([tipping_ladder.z_c], [formula])).symbols) == 1:
+    if len((ring := MainVariableRing([tipping_ladder.z_c], [formula])).symbols) == 1:
         return []
     remark = "Both equations have a common root where their resultant is 0. The factor that counts:"
     known = {**curve.known, tipping_ladder.z_c: curve.known[z]}

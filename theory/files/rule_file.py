@@ -10,7 +10,8 @@ from mc.inputs import InputError
 from theory import limits
 from theory.files.text_files import PathLike, read_text
 from theory.model.arithmetic import quoted
-from theory.model.rule import PairRule, Transition
+from theory.model.entries import Transition
+from theory.model.rule import PairRule
 
 FORMAT = 1
 SHIPPED = {path.stem: path for path in sorted((Path(__file__).parent / "rules").glob("*.toml"))}

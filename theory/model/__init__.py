@@ -1,1 +1,1 @@
-"""Pair rules, the M-model, and the files that users describe them with."""
+"""A rule, its structure and its variations; the M-model; a network. No file is opened here."""

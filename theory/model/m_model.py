@@ -10,6 +10,7 @@ import sympy as sp
 from mc.inputs import InputError, brief, whole
 from theory import limits
 from theory.model.arithmetic import read_number
+from theory.model.entries import number_or_formula
 from theory.model.law import Law, Move, parameter
 from theory.model.rule import PairRule
 
@@ -75,7 +76,7 @@ class MModel(PairRule):
         if r is not None:
             if p is not None or q is not None:
                 raise InputError("give either r, or p and q, not both")
-            r = _value("r", r)
+            r = number_or_formula("r", r)
             if r.is_negative:
                 raise InputError(f"r = {brief(r)} is negative; r = p/q must be 0 or more")
             p, q = r / (1 + r), 1 / (1 + r)
@@ -120,9 +121,8 @@ class MModel(PairRule):
         kept = {} if "r" in new else {"p": self.p, "q": self.q}
         return type(self)(self.M, **{"rejection": self.rejection, **kept, **new})
 
-    def __reduce__(
-        self,
-    ) -> tuple[Any, ...]:  # the law is rebuilt, so it meets its cached derivations
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The law is rebuilt, so that it meets its cached derivations.
         return partial(MModel, self.M, p=self.p, q=self.q, rejection=self.rejection), ()
 
     def __eq__(self, other: object) -> bool:
@@ -136,14 +136,8 @@ class MModel(PairRule):
         return f"MModel(M={self.M}, p={self.p}, q={self.q}{rejection})"
 
 
-def _value(name: str, value: Any) -> sp.Expr:
-    if isinstance(value, sp.Expr) and not value.is_number:
-        return value.xreplace({symbol: parameter(symbol.name) for symbol in value.free_symbols})
-    return sp.S(read_number(name, value))
-
-
 def _probability(name: str, value: Any) -> sp.Expr:
-    probability = _value(name, value)
+    probability = number_or_formula(name, value)
     if probability.is_number and not 0 <= probability <= 1:
         raise InputError(
             f"{name} = {brief(probability)} is not a probability; give a value from 0 to 1"

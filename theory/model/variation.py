@@ -14,8 +14,9 @@ from mc.inputs import InputError, brief, fraction
 from mc.start import zealot_counts
 from theory import limits
 from theory.model.arithmetic import quoted
+from theory.model.entries import exact_value, position_of
 from theory.model.law import Change, Law, State, Zealots, parameter
-from theory.model.rule import PairRule, exact_value, position_of
+from theory.model.rule import PairRule
 
 
 class Variation(PairRule):

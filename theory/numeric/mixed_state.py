@@ -15,8 +15,8 @@ from theory.numeric import ode
 from theory.numeric.rest_equations import RestEquations
 from theory.numeric.root_search import refined
 from theory.symbolic.ladder import MissingProperty, Side
+from theory.symbolic.main_variable import evaluated
 from theory.symbolic.notation import SIGMA
-from theory.symbolic.polynomial_ring import evaluated
 from theory.symbolic.polynomials import rational
 from theory.symbolic.stability import TOPIC, Block, no_exchange
 

@@ -7,6 +7,7 @@ from flint import fmpq, fmpq_poly
 
 from mc.inputs import SolverError
 from theory.numeric.digits import rising_root
+from theory.symbolic.polynomials import without_repeats
 
 
 def as_mpf(mp: Any, number: fmpq) -> Any:
@@ -32,7 +33,7 @@ def positive_roots(mp: Any, polynomial: fmpq_poly, digits: int) -> list[Any]:
         return []
     if changes == 1:
         return [_only_root(mp, coefficients, digits)]
-    simple = _without_repeats(fmpq_poly(coefficients))
+    simple = without_repeats(fmpq_poly(coefficients))
     typical = as_mpf(mp, abs(simple[0] / simple.leading_coefficient()))
     cut = fmpq(2) ** int(mp.nint(mp.log(typical, 2) / simple.degree()))
     scaled, x = simple(fmpq_poly([0, cut])), as_mpf(mp, cut)
@@ -57,10 +58,6 @@ def _only_root(mp: Any, coefficients: list[fmpq], digits: int) -> Any:
     return rising_root(mp, balance, -rising[first - 1] / rising[first] or 1, digits)
 
 
-def _without_repeats(polynomial: fmpq_poly) -> fmpq_poly:
-    return polynomial // polynomial.gcd(polynomial.derivative())
-
-
 def isolated_roots(mp: Any, polynomial: fmpq_poly) -> list[Any]:
     """Each distinct root, closer to it than to any other. A part that may be 0 is 0."""
     balls = ((root.real, root.imag) for root, _ in polynomial.complex_roots())
@@ -72,7 +69,7 @@ def isolated_roots(mp: Any, polynomial: fmpq_poly) -> list[Any]:
 
 def polished(mp: Any, polynomial: fmpq_poly, root: Any, digits: int) -> Any:
     """An isolated root to more digits, by Newton's method on values that are worked out exactly."""
-    simple = _without_repeats(polynomial)
+    simple = without_repeats(polynomial)
     for _ in range(digits.bit_length() + 30):
         real, imag = as_fraction(root.real), as_fraction(root.imag)
         # At a + ib, a polynomial equals its remainder on division by (x − a)² + b².

@@ -63,7 +63,7 @@ def closed_form_points(structure: Structure, seconds: float) -> Solutions:
 
 
 def _solutions(solver: Elimination, case: Case) -> Iterator[Solution]:
-    """Each equation that is left has its unknowns to itsolver."""
+    """Each equation that is left has its unknowns to itself."""
     ring = solver.ring
     if len(case.equations) > 1 and not all(any(e.degrees()[: solver.size]) for e in case.equations):
         raise TooHard  # roots within roots

@@ -11,8 +11,8 @@ from sympy.polys.ring_series import rs_mul, rs_series_inversion
 from theory.model.m_model import P, Q
 from theory.symbolic import rates
 from theory.symbolic.ladder import shape
+from theory.symbolic.main_variable import MainVariableRing, characteristic, is_positive, primitive
 from theory.symbolic.notation import SIGMA, Named, density_symbols, r
-from theory.symbolic.polynomial_ring import Ring, characteristic, is_positive, primitive
 from theory.symbolic.polynomials import as_sympy
 from theory.symbolic.stability import Block, no_exchange
 
@@ -68,7 +68,7 @@ def mixed_states(block: Block, values: Values) -> list[dict[sp.Symbol, sp.Expr]]
 class Polynomial:
     """The block's characteristic polynomial, with its denominators cleared."""
 
-    ring: Ring
+    ring: MainVariableRing
     value: fmpq_mpoly
 
     @property
@@ -123,7 +123,7 @@ def polynomial_of(block: Block, variable: sp.Symbol, values: Values, point: Valu
         cell: sp.S(entry.xreplace({**values, **point}))
         for cell, entry in block.in_tail_sums.items()
     }
-    ring = Ring([variable], entries.values())
+    ring = MainVariableRing([variable], entries.values())
     quotients = {cell: ring.quotient(entry) for cell, entry in entries.items()}
     # Each column is multiplied by its own denominator; a ladder has one in the first alone.
     scales = [ring(1) for _ in block.rows]

@@ -10,13 +10,13 @@ import sympy as sp
 from sympy.concrete.gosper import gosper_sum
 
 from theory.model.m_model import MModel, P, Q
+from theory.symbolic.general_ladder import M, k, n, x
 from theory.symbolic.growth import ell
 from theory.symbolic.ladder import ladder_of
 from theory.symbolic.notation import SIGMA, G, Named, density_symbols, r
 from theory.symbolic.stability import differential, ladder_currents, mu
 
-M, k, n = (Named(name, integer=True) for name in "Mkn")
-x, y, Y, D = (sp.IndexedBase(Named(name)) for name in "xyYD")
+y, Y, D = (sp.IndexedBase(Named(name)) for name in "yYD")
 G_prime = Named("G′", "G'")
 
 

@@ -24,7 +24,7 @@ class Product(NamedTuple):
 def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
     terms = _by_power(total)
     first = next((k for k, term in enumerate(terms) if not _is_subtracted(term)), 0)
-    if first and not _is_series(terms):
+    if first and not _is_series(terms) and not total.has(sp.I):  # a real part stays in front
         return [terms[first], *terms[:first], *terms[first + 1 :]]
     return terms
 

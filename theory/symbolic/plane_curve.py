@@ -10,8 +10,8 @@ from flint import fmpq, fmpq_mpoly
 
 from theory.model.rule import PairRule
 from theory.symbolic import rates
+from theory.symbolic.main_variable import MainVariableRing, primitive, vanishing_factor
 from theory.symbolic.notation import density_symbols
-from theory.symbolic.polynomial_ring import Ring, primitive, vanishing_factor
 
 #: A value for each symbol, at one point of the curve. It picks the factor that is meant.
 Known = Mapping[sp.Symbol, fmpq]
@@ -24,7 +24,7 @@ _MOST_WORK = 100_000
 class Curve:
     """Fixed points in the plane of the ring's first two symbols: a coordinate, and a parameter."""
 
-    ring: Ring
+    ring: MainVariableRing
     equation: fmpq_mpoly
     #: 0 where the curve turns back in the parameter, as it does at the `known` point.
     fold: fmpq_mpoly
@@ -48,7 +48,7 @@ def eliminated(
     equations = [sp.S(sp.S(each).xreplace(totals).xreplace(values)) for each in rest]
     curves = []
     for kept in x:
-        ring = Ring([kept, parameter, *x], equations)
+        ring = MainVariableRing([kept, parameter, *x], equations)
         if equation := _without_densities(ring, equations, len(x) - 1, _point(ring, known)):
             curves.append(Curve(ring, equation, equation.derivative(0), known))
     curves.sort(key=lambda curve: (curve.equation.degrees()[1], len(curve.equation)))
@@ -56,7 +56,7 @@ def eliminated(
 
 
 def _without_densities(
-    ring: Ring, equations: list[sp.Expr], count: int, point: list[fmpq]
+    ring: MainVariableRing, equations: list[sp.Expr], count: int, point: list[fmpq]
 ) -> fmpq_mpoly | None:
     """The one equation left, once the `count` symbols after the ring's first two are eliminated."""
     left: list[Any] = [
@@ -87,5 +87,5 @@ def _resultant(first: fmpq_mpoly, second: fmpq_mpoly, place: int, point: list[fm
     return vanishing_factor(first.resultant(second, place), point)
 
 
-def _point(ring: Ring, known: Known) -> list[fmpq]:
+def _point(ring: MainVariableRing, known: Known) -> list[fmpq]:
     return [known[symbol] for symbol in ring.symbols]

@@ -157,9 +157,13 @@ def univariate(polynomial: Polynomial) -> flint.fmpq_poly:
     return flint.fmpq_poly([terms.get(n, 0) for n in range(max(terms, default=0) + 1)])
 
 
+def without_repeats(polynomial: flint.fmpq_poly) -> flint.fmpq_poly:
+    return polynomial // polynomial.gcd(polynomial.derivative())
+
+
 def real_roots(polynomial: flint.fmpq_poly) -> list[flint.fmpq]:
     """The distinct real roots, rising, to some 300 digits."""
-    simple = polynomial // polynomial.gcd(polynomial.derivative())
+    simple = without_repeats(polynomial)
     roots, slope = [], simple.derivative()
     for ball, _ in simple.complex_roots():
         if ball.imag == 0:

@@ -16,8 +16,8 @@ from theory.model.rule import PairRule
 from theory.model.structure import Order, Structure
 from theory.symbolic import rates
 from theory.symbolic.ladder import Ladder, MissingProperty, as_structure, find_ladder
+from theory.symbolic.main_variable import Sparse
 from theory.symbolic.notation import SIGMA, Named, by_state, density_symbols
-from theory.symbolic.polynomial_ring import Sparse
 
 TOPIC = "the growth rate of the mixed state"
 #: The sum of the y_k: the change in σ₊, which is m/2.

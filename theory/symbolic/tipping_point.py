@@ -13,8 +13,8 @@ from theory.model.rule import PairRule
 from theory.model.structure import Structure, structure_of
 from theory.model.variation import Variation
 from theory.symbolic.ladder import MissingProperty, bond_rates, sides_of
+from theory.symbolic.main_variable import MainVariableRing, primitive
 from theory.symbolic.notation import SIGMA, Named
-from theory.symbolic.polynomial_ring import Ring, primitive
 
 #: The share of the zealots' side, zealots included, and its odds σ/(1 − σ).
 sigma, odds = Named("σ", r"\sigma", positive=True), Named("y", positive=True)
@@ -94,11 +94,11 @@ class Balance:
             valued(self.own), valued(self.opposed), *valued([self.joining, self.leaving])
         )
 
-    def curve(self, *more: sp.Symbol) -> tuple[Ring, fmpq_mpoly, fmpq_mpoly]:
+    def curve(self, *more: sp.Symbol) -> tuple[MainVariableRing, fmpq_mpoly, fmpq_mpoly]:
         """z as a quotient of polynomials in the odds y, in a ring that has `more` symbols too."""
         rates = {*self.own, *self.opposed, self.joining, self.leaving}
         in_odds = {rate: sp.cancel(rate.xreplace({sigma: odds / (1 + odds)})) for rate in rates}
-        ring = Ring([odds, *more], in_odds.values())
+        ring = MainVariableRing([odds, *more], in_odds.values())
         quotients = {rate: ring.quotient(formula) for rate, formula in in_odds.items()}
         (a, b), (c, d) = (
             _sum_of_products([quotients[ratio] for ratio in side], ring(1))

@@ -12,8 +12,9 @@ import sympy as sp
 from mc.inputs import InputError, brief, whole
 from mc.start import StartLike, start_weights
 from theory import limits
+from theory.model.entries import exact_value
 from theory.model.law import State, parameter
-from theory.model.rule import PairRule, exact_value
+from theory.model.rule import PairRule
 from theory.numeric.branches.bifurcations import Crossing
 from theory.numeric.branches.caveats import gaps, special_values
 from theory.numeric.branches.continuation import Axis

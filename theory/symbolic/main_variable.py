@@ -24,7 +24,7 @@ def evaluated(formula: sp.Expr, values: Mapping[sp.Symbol, Any]) -> Any:
     return sum(parts) if formula.is_Add else math.prod(parts) if formula.is_Mul else values[formula]
 
 
-class Ring(polynomials.Ring):
+class MainVariableRing(polynomials.Ring):
     """The polynomials in some variables, and in whatever other symbols some formulas hold."""
 
     def __init__(self, variables: Iterable[sp.Symbol], formulas: Iterable[sp.Expr] = ()) -> None:
