@@ -111,6 +111,13 @@ def test_what_is_set_aside_is_said(read):
     assert "directions" not in used.summary
 
 
+@pytest.mark.parametrize("typed", ["ANN", "Ann.", "Ａnn"])
+def test_names_that_look_alike_are_pointed_out(read, typed):
+    network = read(f"Source,Target\nAnn,Bo\nBo,{typed}\n")
+    assert network.agents == 3 and f"'Ann' and '{typed}' are read as two" in network.summary
+    assert "two agents" not in read("Source,Target\nAnn,Bo\nBo,Anne\n").summary
+
+
 GRAPHML = """<?xml version="1.0" encoding="ISO-8859-1"?><graphml>
 <key id="w" for="edge" attr.name="weight" attr.type="int"><default>2</default></key>
 <key id="s" for="node" attr.name="side"><default>A</default></key>

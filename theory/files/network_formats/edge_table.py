@@ -48,7 +48,7 @@ def read_edge_table(text: str, ends: Ends) -> EdgeList:
     note = f"ends from {shown[chosen[0]]} and {shown[chosen[1]]}"
     note += "" if weight is None else f", weights from {shown[weight]}"
     note += f" (not {', '.join(unused[:5])}{', …' * (len(unused) > 5)})" * bool(unused)
-    notes = [note]
+    notes = [note, *_look_alikes(labels)]
     if (
         not headings
         and np.isin([tails[1:], heads[1:]], [tails[0], heads[0]]).sum() == 0 < len(tails) - 1
@@ -58,6 +58,15 @@ def read_edge_table(text: str, ends: Ends) -> EdgeList:
         )
     weights = None if weight is None else cells.numbers[cells.column(weight)]
     return EdgeList(labels, tails, heads, weights, is_arc, notes=tuple(notes))
+
+
+def _look_alikes(labels: Sequence[Hashable]) -> list[str]:
+    """A note on the first two names that may be one, typed in two ways."""
+    seen: dict[str, str] = {}
+    for name in map(str, labels if isinstance(labels[0], str) else ()):
+        if (first := seen.setdefault(folded(name).rstrip("."), name)) != name:
+            return [f"{quoted(first)} and {quoted(name)} are read as two agents"]
+    return []
 
 
 def _asked(ends: Ends) -> list[str]:
