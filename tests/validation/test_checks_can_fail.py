@@ -194,3 +194,19 @@ def test_the_bias_of_the_growth_rates_own_estimate_is_allowed_for():
     for seed in range(1, 6):
         checks = dynamics.check_fixed_points(Setting(bounded, 1000, "uniform", seed))
         assert "growth rate λ" in [c.name for c in checks] and all(c.passed for c in checks)
+
+
+@pytest.mark.parametrize(
+    ("module", "check", "formula"),
+    [(dynamics, "check_trajectory", "trajectory"), (times, "check_exact", "solve_exactly")],
+)
+def test_a_wrong_clock_fails_from_a_fixed_point_that_lasts_long(
+    monkeypatch, module, check, formula
+):
+    """The uniform start is this epidemic's endemic state."""
+    sis = theory.load_rule("sis").with_values(b="1/2", g="1/4")
+    setting, right = Setting(sis, 1000, "uniform", seed=1, effort=0.25), getattr(module, formula)
+    assert getattr(module, check)(setting)[0].passed
+    slower = sis.with_values(b="10/21", g="5/21")
+    monkeypatch.setattr(module, formula, lambda _, *a, **k: right(slower, *a, **k))
+    assert not getattr(module, check)(setting)[0].passed

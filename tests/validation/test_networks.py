@@ -34,6 +34,14 @@ def test_the_master_equation_of_another_update_fails(monkeypatch):
     assert not spread.passed
 
 
+@pytest.mark.parametrize("factor", [0.95, 1.05])
+def test_an_error_of_5_percent_in_the_time_fails(monkeypatch, factor):
+    right, other = networks.solve_exactly, MModel(2, p=0.5 / factor, q=0.5 / factor)
+    monkeypatch.setattr(networks, "solve_exactly", lambda _, **options: right(other, **options))
+    mean = networks.check_exact_on_a_graph(STAR)[0]
+    assert not mean.passed and mean.tolerance < 0.03 * mean.theory
+
+
 def test_odds_that_ignore_the_degrees_fail(monkeypatch):
     right = networks.solve_exactly
     monkeypatch.setattr(networks, "solve_exactly", lambda rule, **_: right(rule, 5, start=[1, 4]))

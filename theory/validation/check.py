@@ -14,6 +14,9 @@ from theory.model.rule import PairRule
 
 _MOST_STEPS = 2 * 10**9  # about ten seconds
 MOST_CHECKS = 70
+#: The relative sampling tolerance of a mean time, so that an error of 5% in it fails. That of a
+#: prediction is tighter, since the prediction's own 2% are added to it.
+EXACT_RESOLUTION, PREDICTED_RESOLUTION = 0.0225, 0.015
 #: The chance that one check fails on a correct model. All together stay under 0.5%, which leaves
 #: room below 1% for means that are not quite Gaussian.
 FALSE_ALARM = 0.005 / MOST_CHECKS
@@ -83,6 +86,12 @@ class Setting:
         rule = rule.with_values({group.share.name: Fraction(count, N) for group, count in groups})
         counts = apportion(list(before.densities), N - sum(zealots)) if before.counts else "uniform"
         return replace(self, rule=rule, N=N, start=counts)
+
+    @property
+    def sloped_start(self) -> list[Fraction]:
+        """Densities with no symmetry, from which the rate equations are unlikely to stand still."""
+        ramp = range(len(self.rule.states), 2 * len(self.rule.states))
+        return [Fraction(weight, sum(ramp)) for weight in ramp]
 
     @property
     def rng(self) -> np.random.Generator:

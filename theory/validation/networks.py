@@ -1,7 +1,7 @@
 """Checks of the theory for networks: the master equation, and the pair approximation."""
 
 import math
-from fractions import Fraction
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,14 @@ from theory.files.network import network
 from theory.model.network import Network
 from theory.numeric.master.exact import solve_exactly
 from theory.numeric.pair_approximation import fastest_rate, solve_pairs
-from theory.validation.check import Check, Setting, compare_means, compare_odds, compare_spread
+from theory.validation.check import (
+    EXACT_RESOLUTION,
+    Check,
+    Setting,
+    compare_means,
+    compare_odds,
+    compare_spread,
+)
 
 #: The pair approximation's accuracy in any share, up to half the time of the rule's fastest change.
 PAIR_ACCURACY = 0.0025
@@ -23,18 +30,16 @@ _CONFIGURATIONS = 20_000
 
 def check_exact_on_a_graph(setting: Setting) -> list[Check]:
     """On the network, or on as large a part of it as a quick solve allows."""
-    rule, whole, runs = setting.rule, setting.network, setting.runs(10_000)
+    rule, whole = setting.rule, setting.network
     if whole is None:
         return []
     graph = _part(whole, max(2, int(math.log(_CONFIGURATIONS, rule.law.kinds))))
     start = setting.start if graph is whole else "uniform"
-    if rule.zealots:  # each group keeps its share, but has at least one agent
-        n, sized = graph.agents, rule.sized(whole.agents)
-        shares = (Fraction(max(round(z * n), z > 0), n) for _, z in sized.zealots)
-        names = (group.share.name for group in rule.law.zealots)
-        rule = sized.with_values(dict(zip(names, shares, strict=True)))
+    if rule.zealots:
+        rule = replace(setting, start="uniform").resized(graph.agents).rule
     exact = solve_exactly(rule, network=graph, start=start)
-    if exact.mean * graph.agents * runs > 10**9:
+    runs = setting.runs_to_resolve(10_000, exact, graph.agents, EXACT_RESOLUTION)
+    if exact.mean * graph.agents * setting.runs(10_000) > 10**9:
         raise InputError(f"τ = {exact.mean:.2g} on {graph.agents} agents is too long to simulate")
     found = run_to_rest(rule, network=graph, runs=runs, start=start, patience=None, rng=setting.rng)
     part = "" if graph is whole else f"{graph.agents} neighbouring agents of "
@@ -61,8 +66,7 @@ def check_pair_approximation(setting: Setting) -> list[Check]:
     rule, rng, N = setting.rule.sized(setting.N), setting.rng, 30_000
     degree = 2 * setting.network.edges // setting.network.agents if setting.network else 6
     graph = network(f"regular:{min(max(degree, 6), 12)}", N=N, rng=rng)
-    times, size = np.array([0.25, 0.5]) / (fastest_rate(rule) or 1), len(rule.states)
-    start = np.arange(size, 2 * size) / np.arange(size, 2 * size).sum()  # so that densities move
+    times, start = np.array([0.25, 0.5]) / (fastest_rate(rule) or 1), setting.sloped_start
     expected = solve_pairs(rule, times, network=graph, start=start)
     found = mc.trajectories(
         rule, network=graph, times=times, runs=setting.runs(60), start=start, rng=rng

@@ -9,6 +9,8 @@ from theory.numeric.master.configurations import configuration_count
 from theory.numeric.master.exact import solve_exactly
 from theory.numeric.prediction.consensus import predict, stated_accuracy
 from theory.validation.check import (
+    EXACT_RESOLUTION,
+    PREDICTED_RESOLUTION,
     Check,
     Setting,
     compare,
@@ -17,8 +19,7 @@ from theory.validation.check import (
     compare_spread,
 )
 
-#: The sampling tolerance of a mean time, relative. With a prediction's 2%, an error of 5% fails.
-_RESOLUTION = 0.015
+_BRIEF_RUN = 5000  # steps; with more, the runs that resolve an exact mean take many seconds
 _MOST_SECONDS = 300
 _LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
@@ -28,7 +29,7 @@ def check_prediction(setting: Setting) -> list[Check]:
     predicted = predict(rule, N, start=start)
     if predicted.caveats:
         raise InputError(predicted.caveats[0])
-    runs = setting.runs_to_resolve(2000, predicted, N, _RESOLUTION)
+    runs = setting.runs_to_resolve(2000, predicted, N, PREDICTED_RESOLUTION)
     seconds = require_feasible(rule, N, runs=runs, start=start, predicted=predicted) or 0
     if seconds > _MOST_SECONDS:
         raise InputError(f"simulating to consensus would take about {duration(seconds)}")
@@ -67,13 +68,17 @@ def check_prediction(setting: Setting) -> list[Check]:
 
 
 def check_exact(setting: Setting) -> list[Check]:
-    """On as many agents as a quick solve allows, in the proportions of the setting's start."""
+    """On as many agents as a quick solve and brief runs allow, in the start's proportions."""
     size = len(setting.rule.states)
     quick = (n for n in range(2, min(setting.N, 30) + 1) if configuration_count(n, size) <= 2500)
-    small = setting.resized(max(quick, default=2))
-    rule, N, start = small.rule, small.N, small.start
-    exact = solve_exactly(rule, N, start=start)
-    runs = setting.runs_to_resolve(10_000, exact, N, 1.5 * _RESOLUTION)
+    most = max(quick, default=2)
+    for N in (most, *(n for n in (20, 14, 10) if n < most)):
+        small = setting.resized(N)
+        rule, start = small.rule, small.start
+        exact = solve_exactly(rule, N, start=start)
+        if exact.mean * N < _BRIEF_RUN:
+            break
+    runs = setting.runs_to_resolve(10_000, exact, N, EXACT_RESOLUTION)
     if exact.mean * N * runs > 10**10:
         raise InputError(f"τ = {exact.mean:.2g} at N = {N} is too long to simulate")
     found = run_to_rest(rule, N, runs=runs, start=start, patience=None, rng=setting.rng)
