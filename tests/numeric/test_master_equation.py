@@ -8,7 +8,10 @@ import sympy as sp
 
 from theory import InputError, MModel, PairRule, SolverError, exact_time, load_rule
 from theory.numeric.master import iteration, linear
+from theory.numeric.master.absorption import Passage
+from theory.numeric.master.chain import build_chain
 from theory.numeric.master.exact import solve_exactly
+from theory.numeric.master.problem import configurations
 
 BIASED = PairRule("AB", [(("A", "B"), ("A", "A"), 1, True), (("B", "A"), ("B", "B"), "1/2", True)])
 RUMOUR = PairRule(
@@ -230,3 +233,10 @@ def test_the_printed_bound_holds_for_the_printed_numbers(cli):
     odds, bound = re.search(r"odds +A: (\S+),.*bound +(\S+),", text, re.S).groups()
     assert abs(Fraction(odds) / Fraction(truth["wins"]["A"]) - 1) <= float(bound) < 1e-8
     assert truth["final"] == {state: truth["wins"][state] for state in truth["final"]}
+
+
+@pytest.mark.parametrize("p", [0.5, 0.001])
+def test_the_kurtosis_of_a_geometric_time(p):
+    rule = PairRule("AB", [(("A", "B"), ("A", "A"), p)])
+    passage = Passage(build_chain(configurations(rule, 2, [1, 1], None)))
+    assert passage.kurtosis() == pytest.approx(9 + p**2 / (1 - p))

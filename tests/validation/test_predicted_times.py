@@ -38,3 +38,13 @@ def test_a_time_that_is_five_per_cent_off_fails(monkeypatch, method, factor):
     mean, *others = check(setting)
     assert mean.passed == (factor == 1)
     assert all(other.passed for other in others)
+
+
+def test_a_sample_that_lacks_the_rare_long_runs_is_no_alarm():
+    """In a few runs out of 10⁴, C dies out, and A and B are left to a slow voter rule."""
+    wins = [("A", "C", "C", "1/7"), ("B", "C", "C", "1/7")]
+    wins += [(a, b, a, "1/25") for a, b in ("AB", "BA", "AC", "BC")]
+    rule = theory.PairRule("ABC", [((a, b), (c, c), chance) for a, b, c, chance in wins])
+    for seed in range(20):
+        checks = times.check_exact(Setting(rule, 2000, "uniform", seed, effort=0.25))
+        assert all(check.passed for check in checks), seed

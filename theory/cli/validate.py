@@ -28,6 +28,7 @@ def validate(
     population = network.population(
         start, rule or theory.MModel(5), model.encoding, arguments["rng"]
     )
+    console.note("this takes about a minute, or several for a rule whose runs are long")
     with console.progress("checks") as report:
         checks = theory.validate(rule, **population, quick=quick, **arguments, progress=report)
     return show_checks(checks, as_json, {"seed": arguments["rng"]})

@@ -14,9 +14,6 @@ from theory.model.rule import PairRule
 
 _MOST_STEPS = 2 * 10**9  # about ten seconds
 MOST_CHECKS = 70
-#: The relative sampling tolerance of a mean time, so that an error of 5% in it fails. That of a
-#: prediction is tighter, since the prediction's own 2% are added to it.
-EXACT_RESOLUTION, PREDICTED_RESOLUTION = 0.0225, 0.015
 #: The chance that one check fails on a correct model. All together stay under 0.5%, which leaves
 #: room below 1% for means that are not quite Gaussian.
 FALSE_ALARM = 0.005 / MOST_CHECKS
@@ -127,15 +124,18 @@ def compare_means(name: str, theory: ArrayLike, samples: np.ndarray, **options: 
     return compare(name, theory, samples.mean(axis=0), se, runs=len(samples), **options)
 
 
-def compare_spread(name: str, theory: ArrayLike, samples: np.ndarray, **options: Any) -> Check:
-    """The standard deviation, with an error from the sample's own fourth moment.
+def compare_spread(
+    name: str, theory: ArrayLike, samples: np.ndarray, kurtosis: float = 3, **options: Any
+) -> Check:
+    """The standard deviation, with an error from the fourth moment.
 
-    A sample that happens to lack its tail understates both, so the error is scaled to the larger
-    of the two spreads.
+    A sample that happens to lack its tail understates both. So the error takes the larger of the
+    theory's and the sample's spread, and of their kurtosis.
     """
     sd = samples.std(axis=0, ddof=1)
-    kurtosis = (((samples - samples.mean(axis=0)) / np.where(sd > 0, sd, 1)) ** 4).mean(axis=0)
-    se = np.maximum(sd, theory) * np.sqrt(np.maximum(kurtosis - 1, 2) / (4 * len(samples)))
+    sampled = (((samples - samples.mean(axis=0)) / np.where(sd > 0, sd, 1)) ** 4).mean(axis=0)
+    excess = np.maximum(np.fmax(sampled, kurtosis) - 1, 2)
+    se = np.maximum(sd, theory) * np.sqrt(excess / (4 * len(samples)))
     return compare(name, theory, sd, se, runs=len(samples), **options)
 
 

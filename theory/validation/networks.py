@@ -8,20 +8,17 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 import mc
-from mc.ensemble import run_to_rest
 from mc.inputs import InputError
 from theory.files.network import network
 from theory.model.network import Network
 from theory.numeric.master.exact import solve_exactly
 from theory.numeric.pair_approximation import fastest_rate, solve_pairs
 from theory.validation.check import (
-    EXACT_RESOLUTION,
     Check,
     Setting,
     compare_means,
-    compare_odds,
-    compare_spread,
 )
+from theory.validation.times import compare_exact
 
 #: The pair approximation's accuracy in any share, up to half the time of the rule's fastest change.
 PAIR_ACCURACY = 0.0025
@@ -38,17 +35,11 @@ def check_exact_on_a_graph(setting: Setting) -> list[Check]:
     if rule.zealots:
         rule = replace(setting, start="uniform").resized(graph.agents).rule
     exact = solve_exactly(rule, network=graph, start=start)
-    runs = setting.runs_to_resolve(10_000, exact, graph.agents, EXACT_RESOLUTION)
     if exact.mean * graph.agents * setting.runs(10_000) > 10**9:
         raise InputError(f"τ = {exact.mean:.2g} on {graph.agents} agents is too long to simulate")
-    found = run_to_rest(rule, network=graph, runs=runs, start=start, patience=None, rng=setting.rng)
     part = "" if graph is whole else f"{graph.agents} neighbouring agents of "
-    detail = f"the master equation on {part}{whole.name}"
-    return [
-        compare_means("exact mean of τ on a graph", exact.mean, found.times, detail=detail),
-        compare_spread("exact spread of τ on a graph", exact.sd, found.times, detail=detail),
-        compare_odds("exact odds on a graph", exact.wins, found.wins, runs, detail=detail),
-    ]
+    small = replace(setting, rule=rule, N=graph.agents, start=start, network=graph)
+    return compare_exact(small, exact, " on a graph", f"the master equation on {part}{whole.name}")
 
 
 def _part(whole: Network, agents: int) -> Network:

@@ -5,12 +5,13 @@ import numpy as np
 from mc.ensemble import run_to_rest
 from mc.inputs import InputError
 from theory.cost import duration, require_feasible
+from theory.numeric.master.absorption import Passage
+from theory.numeric.master.chain import build_chain
 from theory.numeric.master.configurations import configuration_count
-from theory.numeric.master.exact import solve_exactly
+from theory.numeric.master.exact import ExactTime, solve_exactly
+from theory.numeric.master.problem import configurations
 from theory.numeric.prediction.consensus import predict, stated_accuracy
 from theory.validation.check import (
-    EXACT_RESOLUTION,
-    PREDICTED_RESOLUTION,
     Check,
     Setting,
     compare,
@@ -19,6 +20,9 @@ from theory.validation.check import (
     compare_spread,
 )
 
+#: The relative sampling tolerance of a mean time, so that an error of 5% in it fails. That of a
+#: prediction is tighter, since the prediction's own 2% are added to it.
+_EXACT_RESOLUTION, _PREDICTED_RESOLUTION = 0.0225, 0.015
 _BRIEF_RUN = 5000  # steps; with more, the runs that resolve an exact mean take many seconds
 _MOST_SECONDS = 300
 _LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
@@ -29,7 +33,7 @@ def check_prediction(setting: Setting) -> list[Check]:
     predicted = predict(rule, N, start=start)
     if predicted.caveats:
         raise InputError(predicted.caveats[0])
-    runs = setting.runs_to_resolve(2000, predicted, N, PREDICTED_RESOLUTION)
+    runs = setting.runs_to_resolve(2000, predicted, N, _PREDICTED_RESOLUTION)
     seconds = require_feasible(rule, N, runs=runs, start=start, predicted=predicted) or 0
     if seconds > _MOST_SECONDS:
         raise InputError(f"simulating to consensus would take about {duration(seconds)}")
@@ -72,19 +76,27 @@ def check_exact(setting: Setting) -> list[Check]:
     size = len(setting.rule.states)
     quick = (n for n in range(2, min(setting.N, 30) + 1) if configuration_count(n, size) <= 2500)
     most = max(quick, default=2)
-    for N in (most, *(n for n in (20, 14, 10) if n < most)):
+    for N in (most, *(n for n in (20, 14, 10, 7) if n < most)):
         small = setting.resized(N)
-        rule, start = small.rule, small.start
-        exact = solve_exactly(rule, N, start=start)
+        exact = solve_exactly(small.rule, N, start=small.start)
         if exact.mean * N < _BRIEF_RUN:
             break
-    runs = setting.runs_to_resolve(10_000, exact, N, EXACT_RESOLUTION)
-    if exact.mean * N * runs > 10**10:
+    if exact.mean * N * setting.runs(10_000) > 10**10:
         raise InputError(f"τ = {exact.mean:.2g} at N = {N} is too long to simulate")
-    found = run_to_rest(rule, N, runs=runs, start=start, patience=None, rng=setting.rng)
-    detail = f"the master equation, N = {N}"
+    return compare_exact(small, exact, "", f"the master equation, N = {N}")
+
+
+def compare_exact(setting: Setting, exact: ExactTime, where: str, detail: str) -> list[Check]:
+    """Rare, long runs may be missing from a sample, so the errors also heed the exact moments."""
+    rule, N, start, network = setting.rule, setting.N, setting.start, setting.network
+    runs = setting.runs_to_resolve(10_000, exact, N, _EXACT_RESOLUTION)
+    found = run_to_rest(
+        rule, N, runs=runs, start=start, network=network, patience=None, rng=setting.rng
+    )
+    se = max(found.sd, exact.sd) / runs**0.5
+    kurtosis = Passage(build_chain(configurations(rule, N, start, network))).kurtosis()
     return [
-        compare_means("exact mean of τ", exact.mean, found.times, detail=detail),
-        compare_spread("exact spread of τ", exact.sd, found.times, detail=detail),
-        compare_odds("exact odds", exact.wins, found.wins, runs, detail=detail),
+        compare(f"exact mean of τ{where}", exact.mean, found.mean, se, runs=runs, detail=detail),
+        compare_spread(f"exact spread of τ{where}", exact.sd, found.times, kurtosis, detail=detail),
+        compare_odds(f"exact odds{where}", exact.wins, found.wins, runs, detail=detail),
     ]

@@ -55,3 +55,15 @@ class Passage:
         if variance <= 2 * slack:
             return 0.0, math.inf
         return self.mean * variance**0.5, slack / (variance - slack) / 2 + self.error
+
+    def kurtosis(self) -> float:
+        """Of the time, with no error bound. Each further solve gives a rising factorial moment."""
+        if not self.mean:
+            return math.nan
+        steps, u, rising = self.steps[self._passing] / self.mean, 1 / self.mean, []
+        for order in (2, 3, 4):
+            steps = order * u * self._system.visits(steps)[0] * self._wait
+            rising.append(float(steps.sum()))
+        R2, R3, R4 = rising  # E[T(T + 1)] and so on, in units of the mean
+        T2, T3, T4 = R2 - u, R3 - 3 * u * R2 + u**2, R4 - 6 * u * R3 + 7 * u**2 * R2 - u**3
+        return (T4 - 4 * T3 + 6 * T2 - 3) / (T2 - 1) ** 2 if T2 > 1 + 1e-5 else math.nan
