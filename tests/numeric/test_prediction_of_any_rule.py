@@ -92,8 +92,23 @@ def test_the_walk_and_the_flow_meet():
 def test_a_bifurcation_nearby_is_a_caveat():
     with pytest.warns(UserWarning, match="bifurcation"):
         consensus_time(MModel(2, r=1).with_zealots({2: 0.175}), 2000, start="all:-2")
+
+
+def test_an_outbreak_that_spares_about_one_agent_is_a_caveat():
+    rule = PairRule("SIR", [(("S", "I"), ("I", "I"), 0.38)], spontaneous=[("I", "R", 0.1)])
     with pytest.warns(UserWarning, match="few agents at rest"):
+        consensus_time(rule, start=[1800, 200, 0])
+
+
+def test_a_group_of_chance_size_that_sets_the_pace_is_a_caveat():
+    with pytest.warns(UserWarning, match="how many come to rest where"):
         consensus_time(known("annihilation"), start=[30, 10, 1960])
+    # The last agents at D wait for those at B, who end up 180 ± 48 and not 180 ± √180.
+    meetings = "AC AA 1/7, BC BA 1/25, CE DE 1/5, AD DD 1/7, AE EE 1/25, BD BB 1/10, CD CC 1/5"
+    entries = map(str.split, [*meetings.split(", "), "BD AE 1/7"])
+    rule = PairRule("ABCDE", [(tuple(pair), tuple(to), chance) for pair, to, chance in entries])
+    with pytest.warns(UserWarning, match="how many come to rest where"):
+        consensus_time(rule, 2000)
 
 
 @pytest.mark.parametrize(

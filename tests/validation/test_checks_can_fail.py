@@ -210,3 +210,10 @@ def test_a_wrong_clock_fails_from_a_fixed_point_that_lasts_long(
     slower = sis.with_values(b="10/21", g="5/21")
     monkeypatch.setattr(module, formula, lambda _, *a, **k: right(slower, *a, **k))
     assert not getattr(module, check)(setting)[0].passed
+
+
+def test_agents_that_never_change_are_no_alarm():
+    """Their density has no noise, so it would show the rounding of the start to whole agents."""
+    rule = theory.PairRule("ABC", [(("A", "B"), ("A", "A"), "1/2")])
+    checks = dynamics.check_trajectory(Setting(rule, 3, (1, 1, 1), seed=1, effort=0.25))
+    assert [check.passed for check in checks] == [True, True]

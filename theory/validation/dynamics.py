@@ -22,10 +22,10 @@ def check_trajectory(setting: Setting) -> list[Check]:
     if not isinstance(setting.start, str):
         start = [Fraction(count, sum(setting.start)) for count in setting.start]
     times = np.array([0.5, 2, 5]) / Field(rule).pace
+    if np.ptp(trajectory(rule, times, start=start, N=N).x, axis=0).max() < 1e-3:
+        start = setting.sloped_start  # at a fixed point, rates of any size would pass
+    start = rule.populated(start, N)[1].counts or start  # whole agents, for both sides
     x = trajectory(rule, times, start=start, N=N).x
-    if np.ptp(x, axis=0).max() < 1e-3:  # at a fixed point, rates of any size would pass
-        start = setting.sloped_start
-        x = trajectory(rule, times, start=start, N=N).x
     runs = mc.trajectories(
         rule, N, times=times, runs=setting.runs(400), start=start, leap_size=0.1, rng=setting.rng
     ).x

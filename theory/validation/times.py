@@ -76,10 +76,10 @@ def check_exact(setting: Setting) -> list[Check]:
     size = len(setting.rule.states)
     quick = (n for n in range(2, min(setting.N, 30) + 1) if configuration_count(n, size) <= 2500)
     most = max(quick, default=2)
-    for N in (most, *(n for n in (20, 14, 10, 7) if n < most)):
+    for N in (most, *(n for n in (20, 14, 10, 7, 5) if n < most)):
         small = setting.resized(N)
         exact = solve_exactly(small.rule, N, start=small.start)
-        if exact.mean * N < _BRIEF_RUN:
+        if max(exact.mean, exact.sd) ** 2 * N <= _BRIEF_RUN * exact.mean:  # a tail needs more runs
             break
     if exact.mean * N * setting.runs(10_000) > 10**10:
         raise InputError(f"τ = {exact.mean:.2g} at N = {N} is too long to simulate")

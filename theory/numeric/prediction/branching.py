@@ -44,15 +44,22 @@ class BranchingProcess:
         speed = max(-self.lifetime @ self.field.drift(x) / x[self.states].sum(), 1e-300)
         return float(max(speed, 1 / speed))
 
-    def rate_noise(self, N: float) -> float:
-        """The relative change of the decay rate if each resting group, of n, is off by √n."""
-        values, vectors = np.linalg.eig(self.jacobian)
-        mode, changes = abs(vectors[:, values.real.argmax()]), []
-        for k in np.flatnonzero(self.rest):
-            away = np.eye(self.field.size)[k] - self.rest / self.field.total
-            jacobian = self.field.jacobian(self.rest + away * np.sqrt(self.rest[k] / N))
-            changes.append(self.lifetime @ jacobian[:, self.states] @ mode / mode.sum() + 1)
-        return float(np.linalg.norm(changes))
+    def rate_gradient(self, N: float) -> np.ndarray:
+        """The relative change of the slowest decay rate, per density that a resting group gains.
+
+        It is taken across the group's own noise, within which another mode may become the slowest.
+        """
+
+        def rate(x: np.ndarray) -> float:
+            jacobian = self.field.jacobian(x)[np.ix_(self.states, self.states)]
+            return -np.linalg.eigvals(jacobian).real.max()
+
+        gradient, rest = np.zeros(self.field.size), self.rest
+        for k in np.flatnonzero(rest * N > LEFT_OVER):
+            step = np.sqrt(rest[k] / N)
+            away = step * (np.eye(self.field.size)[k] - rest / self.field.total)
+            gradient[k] = (rate(rest + away) - rate(rest - away)) / (2 * step * rate(rest))
+        return gradient
 
     def extinction(self, N: float, times: np.ndarray, x: np.ndarray) -> Distribution:
         """When all is over, given the trajectory x(times) from a point where stragglers are few.

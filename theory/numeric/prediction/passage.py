@@ -32,6 +32,8 @@ class Passage:
     extinction: Distribution
     #: How the start and that noise delay it.
     delay: Sensitivity
+    #: The relative noise of the stragglers' decay rate, which the groups at rest set.
+    rate_noise: float
 
     @property
     def winner(self) -> int:
@@ -68,4 +70,9 @@ def follow(field: Field, start: Start, descent: Descent) -> Passage:
     gradient = stragglers.lifetime / -(stragglers.lifetime @ field.drift(x[0]))
     before = np.append(steps[steps < handover], handover)
     delay = sensitivity(field, start, cleaned, before, gradient, 1 / field.pace)
-    return Passage(stragglers, stragglers.extinction(N, times, x), delay)
+    variance = 0.0
+    if np.count_nonzero(stragglers.rest) > 1:  # a group of n is off by √n, or by what came before
+        slope = stragglers.rate_gradient(N)
+        earlier = sensitivity(field, start, cleaned, before, slope, 1).variance
+        variance = max(slope**2 @ stragglers.rest / N, earlier)
+    return Passage(stragglers, stragglers.extinction(N, times, x), delay, variance**0.5)

@@ -21,6 +21,7 @@ _SMALL_MINORITY = _DOUBT.format(
 )
 _NOISY_FLOW = _DOUBT.format("a bifurcation or an unstable point this near", "2% off or more")
 _DISSENTERS = _DOUBT.format("few agents at rest beside the main group", "off in odds or time")
+_NOISY_RATE = _DOUBT.format("a pace that depends on how many come to rest where", "2% off or more")
 _SHARED_FINISHES = _DOUBT.format("slow agents that mostly meet each other", "2% too long or more")
 
 
@@ -60,10 +61,12 @@ def choose(case: Case) -> Regime:
             raise out_of_range("so few agents start the change that it may die out by chance")
         if noise > limit.MOST_SPEED_NOISE:
             raise out_of_range("so near a bifurcation or an unstable point, noise sets the time")
-        is_sparse = few < flow.dissenters(case.passage) < many
-        is_sparse |= case.passage.stragglers.rate_noise(float(N)) > limit.DOUBTFUL_RATE_NOISE
-        is_noisy = noise > limit.DOUBTFUL_NOISE
-        return Regime(FLOW, (), (_NOISY_FLOW,) * is_noisy + (_DISSENTERS,) * is_sparse)
+        doubts = {
+            _NOISY_FLOW: noise > limit.DOUBTFUL_NOISE,
+            _DISSENTERS: few < flow.dissenters(case.passage) < many,
+            _NOISY_RATE: case.passage.rate_noise > limit.DOUBTFUL_RATE_NOISE,
+        }
+        return Regime(FLOW, (), tuple(doubt for doubt, holds in doubts.items() if holds))
 
     # The two ends of a ladder's range of r.
     if sides and sides.outer_height < limit.NOISE_DRIVEN_RATIO * N ** (-2 / 3):

@@ -73,8 +73,9 @@ MOST_NOISE_WITH_RIVAL = 0.3
 MOST_NOISE_OF_INVADERS = 0.6
 #: Agents expected to rest beside the largest group. In between, chance decides if it holds all.
 DOUBTFUL_DISSENTERS = (0.01, 5)
-#: If such a group sets the stragglers' decay rate, the mean is off by its noise squared, 2%.
-DOUBTFUL_RATE_NOISE = 0.14
+#: The noise that such groups give the stragglers' decay rate. The mean is off by about its square,
+#: and was measured to be 2% off a little above this.
+DOUBTFUL_RATE_NOISE = 0.1
 #: In units of the slowest reaction's time: the first look at the flow, and the last.
 FIRST_LOOK, PATIENCE = 1e2, 1e8
 #: A path that is this many times longer than it is wide goes round in cycles.
