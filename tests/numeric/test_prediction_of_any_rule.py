@@ -3,10 +3,13 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
+import scipy.special
 
 import mc
 import theory
 from theory import InputError, MModel, PairRule, consensus_time, load_rule
+from theory.numeric.prediction import astray
+from theory.numeric.prediction.consensus import predict
 from theory.numeric.prediction.refusals import Metastable
 
 DATA = Path(__file__).parents[1] / "data"
@@ -94,6 +97,23 @@ def test_a_bifurcation_nearby_is_a_caveat():
         consensus_time(MModel(2, r=1).with_zealots({2: 0.175}), 2000, start="all:-2")
 
 
+def test_the_share_of_runs_that_go_astray(monkeypatch):
+    rule = MModel(2, r=1).with_zealots({2: 0.02})
+    found = mc.ensemble.run_to_rest(rule, 2000, runs=2000, max_time=100, rng=1)
+    k = -scipy.special.ndtri(found.unfinished / found.runs)
+    monkeypatch.setattr(astray, "ASTRAY_WITHIN", k + 0.3)
+    with pytest.raises(InputError, match="another stable state"):
+        predict(rule, 2000)
+    monkeypatch.setattr(astray, "ASTRAY_WITHIN", k - 0.3)
+    assert predict(rule, 2000).method == "flow"
+
+
+def test_a_polarized_ladder_with_many_zealots_is_slow_but_sure():
+    rule = MModel(5, r=3).with_zealots({5: 0.2})
+    found = mc.consensus_times(rule, 2000, runs=500, rng=1)
+    assert predict(rule, 2000).mean == pytest.approx(found.mean, abs=4 * found.se)
+
+
 def test_an_outbreak_that_spares_about_one_agent_is_a_caveat():
     rule = PairRule("SIR", [(("S", "I"), ("I", "I"), 0.38)], spontaneous=[("I", "R", 0.1)])
     with pytest.warns(UserWarning, match="few agents at rest"):
@@ -131,6 +151,7 @@ def test_a_time_that_is_exponential_in_N(rule, N, start, words):
         (MModel(2, r=1).with_noise(0.1), "uniform", "never comes to rest.*`stationary`"),
         (VOTER.with_zealots({"A": 5, "B": 5}), "uniform", "never comes to rest.*`stationary`"),
         (MModel(2, r=1).with_zealots({2: 0.02}), "uniform", "another stable state"),
+        (MModel(5, r="1/3").with_zealots({5: 0.03}), "uniform", "another stable state"),
         (MModel(2, r=1).with_zealots({2: 0.172}), "all:-2", "noise sets the time"),
         (known("sir"), [1999, 1, 0], "die out by chance"),
         (known("undecided-three"), "uniform", "not stable"),

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from theory.numeric.prediction import flow, thresholds as limit
+from theory.numeric.prediction.astray import goes_astray
 from theory.numeric.prediction.case import Case
 from theory.numeric.prediction.refusals import ELSEWHERE, Metastable, out_of_range, stalled
 
@@ -53,9 +54,10 @@ def choose(case: Case) -> Regime:
         return Regime(RANDOM_WALK)
     if not saddle:
         noise, (few, many) = flow.speed_noise(case.passage), limit.DOUBTFUL_DISSENTERS
-        if has_two_states and noise > limit.DOUBTFUL_NOISE:
+        is_astray = goes_astray(case.descent, case.passage.delay) and case.has_rival
+        if has_two_states and (is_astray or noise > limit.DOUBTFUL_NOISE):
             return Regime(RANDOM_WALK)
-        if noise > limit.MOST_NOISE_WITH_RIVAL and case.has_rival:
+        if is_astray:
             raise out_of_range("noise may carry a run to another stable state than the flow's")
         if noise > limit.MOST_NOISE_OF_INVADERS and case.invaders < limit.FEW_AGENTS:
             raise out_of_range("so few agents start the change that it may die out by chance")

@@ -67,8 +67,10 @@ MOST_GRID_VARIANCE = 0.15
 #: The relative noise ε of the flow's speed. The mean's error was measured to reach 2% at the first
 #: value. At the second, runs no longer stay near the solution of the rate equations.
 DOUBTFUL_NOISE, MOST_SPEED_NOISE = 0.4, 2
-#: If another state is stable, a run ends up there with the chance Φ(−1/ε), which is 4e-4 here.
-MOST_NOISE_WITH_RIVAL = 0.3
+#: Standard deviations of noise that must not lead to another stable state; 1 run in 2000 has more.
+ASTRAY_WITHIN = 3.3
+#: Shares of the way over which that noise is spent, since an early fluctuation may do more harm.
+ASTRAY_HORIZONS = (1, 1 / 3, 1 / 10)
 #: A few invaders die out with a chance of about exp(−2/ε²), which is 0.4% here.
 MOST_NOISE_OF_INVADERS = 0.6
 #: Agents expected to rest beside the largest group. In between, chance decides if it holds all.
