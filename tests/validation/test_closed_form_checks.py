@@ -55,3 +55,12 @@ def test_the_right_formula_passes(check, setting):
 def test_a_wrong_formula_fails(check, setting, name, spoil, failures, monkeypatch):
     monkeypatch.setitem(check.__globals__, name, spoil(check.__globals__[name]))
     assert sum(not result.passed for result in check(setting)) == failures
+
+
+def test_a_tipping_point_that_no_consensus_leads_to():
+    """From all at B, nobody ever comes to C or D, which the stable state needs."""
+    meetings = "CD DD 2/5, AD AA 12/35, BD BB 12/35, AD DB 1/7, BD DA 1/7, AB AE 1/10, BA BE 1/10"
+    entries = map(str.split, [*meetings.split(", "), "CE DC 2/5", "CE CC 2/5"])
+    rule = theory.PairRule("ABCDE", [(tuple(pair), tuple(to), p) for pair, to, p in entries])
+    (check,) = tipping_point.check_tipping_point(Setting(rule, 1000, "uniform", 1))
+    assert check.passed

@@ -1,4 +1,4 @@
-"""The check of the tipping point: an opposed consensus falls just above it, and not just below."""
+"""The check of the tipping point: an opposed state falls just above it, and not just below."""
 
 import math
 
@@ -8,9 +8,9 @@ import mc
 from mc.inputs import InputError
 from theory.model.variation import Variation
 from theory.numeric.field import Field
-from theory.numeric.tipping_point import fold
+from theory.numeric.tipping_point import Fold, fold
 from theory.numeric.trajectory import trajectory
-from theory.symbolic.tipping_point import Zealous, zealous
+from theory.symbolic.tipping_point import Zealous, odds, zealous
 from theory.validation.check import Check, Setting
 
 _N = 10**10
@@ -23,7 +23,8 @@ def check_tipping_point(setting: Setting) -> list[Check]:
     if setting.network is not None:
         return []
     zealots = zealous(setting.rule)
-    z_c, start = float(fold(zealots, 6).z), _opposed(zealots)
+    expected = fold(zealots, 6)
+    z_c, start = float(expected.z), _opposed(zealots, expected)
     shares = z_c * (1 + ACCURACY * np.array([-3, -1, 1, 3]))
     rules = [zealots.rule.with_values({zealots.z.name: f"{z:.6g}"}) for z in shares]
 
@@ -42,18 +43,19 @@ def check_tipping_point(setting: Setting) -> list[Check]:
     jump, tolerance = int(changes.argmax()), ACCURACY * z_c
     is_sharp = bool(changes[1] > 2 * max(changes[0], changes[2]))
     found = float(shares[jump : jump + 2].mean()) if is_sharp or jump != 1 else math.nan
-    detail = "an opposed consensus stands 1% below it, and falls 1% above; N = 1e10"
+    detail = "an opposed state stands 1% below it, and falls 1% above; N = 1e10"
     return [Check("tipping point", z_c, found, tolerance, is_sharp, tolerance, detail)]
 
 
-def _opposed(zealots: Zealous) -> list[float]:
-    """Every free agent in the one consensus that stands against the zealots."""
+def _opposed(zealots: Zealous, expected: Fold) -> list[float]:
+    """On a ladder, the consensus at the far end. Other rules may have none that leads to the state
+    which ends in the fold, so they start at the fold."""
+    if odds not in expected.place:
+        x = np.array([float(density) for density in expected.place.values()]).clip(0)
+        return list(x / x.sum())
     rule, structure = zealots.rule, Variation.of(zealots.rule).base.structure
-    allies = next(
-        (side for side in structure.sides or () if zealots.state in side), (zealots.state,)
-    )
+    allies = next((side for side in structure.sides or () if zealots.state in side), ())
     rivals = [k for k in structure.lasting if k not in allies and rule.states[k] in rule.goals]
-    rivals = [k for k in rivals if not structure.mirror or structure.mirror[k] != k]
     if len(rivals) != 1:
         raise InputError("it needs one consensus that stands against the zealots")
     return [float(k in rivals) for k in range(len(rule.states))]
