@@ -87,7 +87,8 @@ def test_the_report_in_a_browser(reproduced):
 @in_browser
 def test_the_docs_in_a_browser():
     pytest.importorskip("sphinx")
-    html = DOCS / "_build/html"  # an earlier build is only brought up to date
+    if not (html := DOCS / "_build/html").exists():  # an earlier build is only brought up to date
+        pytest.skip("build the docs first, as .ci/run does; that takes minutes")
     subprocess.run([sys.executable, "-m", "sphinx", "-qW", DOCS, html], check=True, timeout=900)
     faults, formulas = faults_in(sorted(html.rglob("*.html")))
     assert faults == [] and formulas > 100
