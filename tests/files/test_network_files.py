@@ -203,7 +203,7 @@ def test_columns_that_could_be_read_two_ways(read):
         ("%%MatrixMarket matrix coordinate real general\n2 3 1\n1 2 1\n", {}, "square"),
         ("%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 1\n", {}, "not a valid matrix"),
         ('{"nodes": [], "links": []}', {}, "not read"),
-        (gzip.compress(b"1 2\n" * 99)[:-9], {}, "cannot unpack"),
+        (gzip.compress(b"1 2\n" * 99, mtime=0)[:-9], {}, "cannot unpack"),
         (b"PK\x03\x04", {}, "archive"),
     ],
 )
@@ -215,7 +215,7 @@ def test_refusals(read, text, options, message):
 def test_the_limit_holds_for_the_unpacked_size(read, monkeypatch):
     monkeypatch.setattr(limits, "NETWORK_BYTES", 1000)
     with pytest.raises(InputError, match="unpacked"):
-        read(gzip.compress(b"1 2\n" * 1000))
+        read(gzip.compress(b"1 2\n" * 1000, mtime=0))
 
 
 @pytest.mark.parametrize(
