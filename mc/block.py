@@ -27,9 +27,8 @@ class Job(ABC):
     def __init__(self, block: Block, logged_values: int = 0) -> None:
         self.block = block
         # A job that pauses on a worker is sent there and back, so a large one pauses less often.
-        self.seconds = _PAUSE_SECONDS + 2e-7 * (
-            logged_values + (block.arcs.pairs.size if block.arcs else 0)
-        )
+        size = logged_values + (block.arcs.pairs.size if block.arcs else 0)
+        self.seconds = _PAUSE_SECONDS + 2e-7 * size
 
     @cached_property
     def runs(self) -> Runs:

@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from mc.block import Recording, ToRest
+from mc.caveats import with_warnings
 from mc.inputs import InputError, time_array, whole
 from mc.network import Network
 from mc.parallel import Progress
 from mc.plan import METHODS, RESTLESS, Plan, Seed, resolve_seed
-from mc.results import ConsensusTimes, Trajectories, with_warnings
+from mc.results import ConsensusTimes, Trajectories
 from mc.start import StartLike
 from mc.table import Rule
 
@@ -138,13 +139,8 @@ def record(
     progress: Progress | None,
 ) -> Trajectories:
     table, N, size = plan.table, plan.start.N, plan.start.size
-    left = whole(
-        "snapshots",
-        int(snapshots) if isinstance(snapshots, bool) else snapshots,
-        0,
-        plan.runs,
-        "it counts runs, so raise their number",
-    )
+    left = int(snapshots) if isinstance(snapshots, bool) else snapshots
+    left = whole("snapshots", left, 0, plan.runs, "it counts runs, so raise their number")
     if left and not plan.arcs:
         raise InputError("snapshots show the nodes of a network; give one")
     plan.require_room(len(t), left)

@@ -8,13 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from mc import limits
+from mc.caveats import with_warnings
 from mc.correlation import correlation_time, standard_error
 from mc.ensemble import record
 from mc.inputs import InputError, time_array, whole
 from mc.network import Network
 from mc.parallel import Progress
 from mc.plan import Plan, Seed
-from mc.results import Stationary, with_warnings
+from mc.results import Stationary
 from mc.start import StartLike
 from mc.table import Rule
 from mc.work import seconds_per_time

@@ -1,19 +1,14 @@
 """What a simulation returns."""
 
 import math
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mc.inputs import InputError, whole
 
-Options = ParamSpec("Options")
-Result = TypeVar("Result", "ConsensusTimes", "Stationary")
 #: The quantiles that messages and commands show.
 LEVELS = (0.1, 0.25, 0.5, 0.75, 0.9)
 
@@ -162,20 +157,6 @@ class Stationary:
         shares = [np.bincount(column, minlength=bins) for column in ((counts - low) // width).T]
         edges = low[:, None] - 0.5 + width[:, None] * np.arange(bins + 1)
         return edges / self.N, np.array(shares) / len(counts)
-
-
-def with_warnings(quiet: Callable[Options, Result], name: str) -> Callable[Options, Result]:
-    """The public form of a function: it also warns of its result's caveats."""
-
-    @wraps(quiet)
-    def public(*arguments: Options.args, **options: Options.kwargs) -> Result:
-        result = quiet(*arguments, **options)
-        for caveat in result.caveats:
-            warnings.warn(caveat, stacklevel=2)
-        return result
-
-    public.__name__ = public.__qualname__ = name
-    return public
 
 
 def known_quantiles(times: np.ndarray) -> str:

@@ -46,6 +46,11 @@ class Start:
         return tuple(Fraction(count, self.N) for count in self.counts)
 
     @property
+    def x(self) -> np.ndarray:
+        """The same as floats."""
+        return np.array(self.densities, dtype=float)
+
+    @property
     def occupied(self) -> np.ndarray:
         """A mask of the states in which a free agent may begin."""
         if self.opinions is not None:

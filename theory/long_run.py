@@ -1,12 +1,12 @@
 """The long-run distribution of a rule that never rests, in three ways that check each other."""
 
-import warnings
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
 import mc
+from mc.caveats import with_warnings
 from mc.inputs import InputError
 from mc.long_run import sample
 from mc.parallel import Progress
@@ -28,7 +28,7 @@ _QUICK = 50_000  # configurations whose master equation takes seconds
 _FEW_AGENTS = 16  # a larger network has more than that
 
 
-def stationary(
+def find_stationary(
     rule: PairRule,
     N: Any = None,
     *,
@@ -58,27 +58,10 @@ def stationary(
     >>> found.method, found.mean.round(9).tolist()
     ('exact', [0.2, 0.6])
     """
-    result = find_stationary(**locals())
-    for caveat in result.caveats:
-        warnings.warn(caveat, stacklevel=2)
-    return result
-
-
-def find_stationary(
-    rule: PairRule,
-    N: Any = None,
-    *,
-    start: StartLike = "uniform",
-    by: str = "auto",
-    network: Network | None = None,
-    announce: Announce = None,
-    **sampling: Any,
-) -> Stationary:
-    """`stationary` without its warnings, which stay in the result's `caveats`."""
     if by not in METHODS:
         raise InputError(f"unknown method {by!r:.40}; use one of {', '.join(METHODS)}")
     rule.require_numbers()
-    if sampling.get("runs") is not None or sampling.get("time") is not None:
+    if runs is not None or time is not None:
         if by not in ("auto", "mc"):
             raise InputError("runs and a time are for Monte Carlo; leave them out, or use --by mc")
         by = "mc"
@@ -98,10 +81,14 @@ def find_stationary(
             return solve_stationary(space, stable, announce)
         if by != "mc" and network is None:
             return linear_noise(space.rule, space.start)
-    if announce and sampling.get("time") is None:
+    if announce and time is None:
         announce("simulating until the runs are long against their correlation time")
-    found = sample(rule, N, start=start, network=network, **sampling)
+    how: dict[str, Any] = {"workers": workers, "executor": executor, "progress": progress}
+    found = sample(rule, N, runs=runs, time=time, start=start, network=network, rng=rng, **how)
     return _from_sample(found, _rivals(rule.sized(found.N)) if network is None else [])
+
+
+stationary = with_warnings(find_stationary, "stationary")
 
 
 def _rivals(rule: PairRule) -> list[np.ndarray]:

@@ -43,24 +43,12 @@ def to_sbml(
     _set(model, SubstanceUnits="item", ExtentUnits="item", TimeUnits="second", VolumeUnits="litre")
     rate_unit = _set(model.createUnitDefinition(), Id="per_time").createUnit()
     _set(rate_unit, Kind=libsbml.UNIT_KIND_SECOND, Exponent=-1, Scale=0, Multiplier=1)
-    _set(
-        model.createCompartment(),
-        Id="population",
-        Size=1,
-        SpatialDimensions=3,
-        Constant=True,
-        Units="litre",
-    )
+    compartment = _set(model.createCompartment(), Id="population", Constant=True)
+    _set(compartment, Size=1, SpatialDimensions=3, Units="litre")
 
     def add_parameter(identifier: str, name: str, value: float, units: str) -> None:
-        _set(
-            model.createParameter(),
-            Id=identifier,
-            Name=_text(name),
-            Value=value,
-            Units=units,
-            Constant=True,
-        )
+        parameter = _set(model.createParameter(), Id=identifier, Name=_text(name))
+        _set(parameter, Value=value, Units=units, Constant=True)
 
     add_parameter("agents", "N", float(population.N), "item")
     if kinetics == "counts":
@@ -107,10 +95,8 @@ def to_sbml(
                 _set(create(), Species=species[kind], Stoichiometry=pair.count(kind), Constant=True)
         partners, among = species[b], "agents"
         if kinetics == "counts":
-            partners, among = (
-                f"({partners} - one_agent)" if a == b else partners,
-                "(agents - one_agent)",
-            )
+            partners = f"({partners} - one_agent)" if a == b else partners
+            among = "(agents - one_agent)"
         law = f"meetings * {formula(weight)} * {species[a]} * {partners} / {among}"
         _set(reaction.createKineticLaw(), Math=libsbml.parseL3Formula(law))
     return libsbml.writeSBMLToString(document)

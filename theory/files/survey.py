@@ -1,11 +1,11 @@
 """A starting population from a Likert-style survey."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
+from mc.caveats import warn_of
 from mc.inputs import InputError, whole
 from mc.start import apportion, zealot_counts
 from theory import limits
@@ -96,9 +96,7 @@ def read_survey(
         caveats += _codes(tally, rule.states)
     _describe(survey, tally, rule.states, neutral, sum(amounts))
     survey.caveats = tuple(caveats)
-    for caveat in caveats:
-        warnings.warn(caveat, stacklevel=2)
-    return survey
+    return warn_of(survey)
 
 
 def _listed(values: Any) -> list[str]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from mc.inputs import InputError
 
 PathLike = str | os.PathLike[str]
+_SPACES = {"\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " ", "\u2009": " "}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -56,12 +57,6 @@ def decoded(data: bytes, path: PathLike, encoding: str | None = None) -> tuple[s
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as UTF-8 text")
-    for odd, plain in (
-        ("\ufeff", ""),
-        ("\u200b", ""),
-        ("\xa0", " "),
-        ("\u202f", " "),
-        ("\u2009", " "),
-    ):
+    for odd, plain in _SPACES.items():  # several times faster than `translate`
         text = text.replace(odd, plain)
     return unicodedata.normalize("NFC", text), guessed

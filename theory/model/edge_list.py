@@ -162,11 +162,10 @@ def _largest_piece(
     ]
     pieces = f"{count:,} pieces, of sizes {', '.join(parts[:8])}{', …' * (len(parts) > 8)}"
     if not wanted:
+        read = f" ({'; '.join(notes)})" * bool(notes)
         raise InputError(
             f"{name} is in {pieces}, which never meet; use --largest-component "
-            "(largest_component=True in Python) to keep the largest"
-            + f" ({'; '.join(notes)})"
-            * bool(notes)
+            f"(largest_component=True in Python) to keep the largest{read}"
         )
     notes.append(f"kept the {'first ' * int(times[0] > 1)}largest of {pieces}")
     return np.flatnonzero(piece == sizes.argmax())

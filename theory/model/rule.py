@@ -40,6 +40,8 @@ class PairRule:
     #: Values that replace their symbols in formulas.
     given: dict[sp.Symbol, sp.Expr]
     defaults: dict[sp.Symbol, sp.Expr]
+    _origins: dict[tuple[int, ...], dict[str, None]]  # which entries mention each pair
+    _how_to_set = "use --set NAME=VALUE, or with_values() in Python"
 
     def __init__(
         self,
@@ -77,8 +79,6 @@ class PairRule:
                 self._origins.setdefault((changes[-1].source, partner), {})[origin] = None
         self.law = Law(ordered_states, tuple(moves), tuple(symbols.values()), tuple(changes))
         self._check_probabilities()
-
-    _origins: dict[tuple[int, ...], dict[str, None]]  # which entries mention each pair
 
     @staticmethod
     def from_function(
@@ -212,8 +212,6 @@ class PairRule:
                 "the zealots are given as a count, but there is no N here to take it from; give "
                 "a share below 1 or a name, or give N if the command takes it"
             )
-
-    _how_to_set = "use --set NAME=VALUE, or with_values() in Python"
 
     def transition_table(self) -> np.ndarray:
         """Rows (first, second, new first, new second, probability), as `mc` reads them.

@@ -44,13 +44,9 @@ class Extent:
     """One solution, with the values of a structure put in."""
 
     def __init__(self, structure: Structure, solution: Solution) -> None:
-        law = structure.law
-        values = structure.values
+        self.structure, law, values = structure, structure.law, structure.values
         asked = {s: sp.S(value.xreplace(values)) for s, value in solution.special}
-        self.structure, self.special = (
-            structure,
-            {s: v for s, v in asked.items() if s not in values},
-        )
+        self.special = {s: v for s, v in asked.items() if s not in values}
         self.x = tuple(map(self._valued, solution.x))
         symbols = set().union(*(density.free_symbols for density in self.x))
         self.free = [s for s in (*density_symbols(law), m) if s in symbols]

@@ -76,7 +76,7 @@ class Gaussian:
 
 
 def linear_noise(rule: PairRule, start: Start) -> Stationary:
-    field, x0 = Field(rule), np.array(start.densities, dtype=float)
+    field, x0 = Field(rule), start.x
     conserves = _conserved(field).shape[1] > 1
     points = _settled(field, start) if conserves else stable_points(rule)
     if not points:
@@ -158,7 +158,7 @@ def _flow(rule: PairRule, start: Start, time: float) -> np.ndarray:
     try:
         return trajectory(rule, [time], start=start.counts or "uniform").x[0]
     except SolverError:
-        return np.array(start.densities, dtype=float)
+        return start.x
 
 
 def _settled(field: Field, start: Start) -> list[np.ndarray]:

@@ -1,6 +1,5 @@
 """Solutions of the pair approximation, and what is known about where it fails."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mc.caveats import with_warnings
 from mc.inputs import InputError, brief, time_array, whole
 from mc.start import Opinions, StartLike
 from theory import limits
@@ -42,7 +42,7 @@ class PairTrajectory:
     caveats: tuple[str, ...] = ()
 
 
-def pair_trajectory(
+def solve_pairs(
     rule: PairRule,
     times: Iterable[float],
     *,
@@ -61,22 +61,6 @@ def pair_trajectory(
     >>> pair_trajectory(MModel(M=2, r=1), [5], degree=10).discord.round(7)
     array([0.4222662])
     """
-    path = solve_pairs(rule, times, degree=degree, network=network, start=start, N=N)
-    for caveat in path.caveats:
-        warnings.warn(caveat, stacklevel=2)
-    return path
-
-
-def solve_pairs(
-    rule: PairRule,
-    times: Iterable[float],
-    *,
-    degree: Any = None,
-    network: Network | None = None,
-    start: StartLike = "uniform",
-    N: Any = None,
-) -> PairTrajectory:
-    """`pair_trajectory`, without its warnings."""
     z = _degree(degree, network)
     rule, exact, N = _start(rule, start, N, network)
     law, well_mixed = rule.law, Field(rule)
@@ -126,6 +110,9 @@ def solve_pairs(
         caveats += failures.tipping(N, t[-1], rate, shares[-1])
     x = everyone[:, : well_mixed.size]
     return PairTrajectory(t[order], x[order], y[order], found[order], rule.states, z, (*caveats,))
+
+
+pair_trajectory = with_warnings(solve_pairs, "pair_trajectory")
 
 
 def _start(

@@ -1,6 +1,5 @@
 """The tipping point: the largest share of zealots that an opposed majority withstands."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 import sympy as sp
 from flint import fmpq
 
+from mc.caveats import warn_of
 from mc.inputs import InputError
 from theory import limits
 from theory.model.rule import PairRule
@@ -49,10 +49,7 @@ def tipping_point(rule: PairRule, digits: int = 15) -> mpmath.mpf:
     >>> mpmath.nstr(tipping_point(MModel(M=5, r=3).with_zealots({5: "z"}), digits=30), 30)
     '0.377889739431596252563628037545'
     """
-    found = fold(zealous(rule), checked_digits(digits))
-    for caveat in found.caveats:
-        warnings.warn(caveat, stacklevel=2)
-    return found.z
+    return warn_of(fold(zealous(rule), checked_digits(digits))).z
 
 
 def fold(zealots: Zealous, digits: int = 15) -> Fold:

@@ -183,9 +183,8 @@ def covariance(
     size = len(rule.states)
     whole("the number of states", size, 2, limits.COVARIANCE_STATES, "simulate instead")
     rule, population = rule.populated(start, N)
-    field = Field(rule)
+    field, x0 = Field(rule), population.x
     t, order = np.unique(time_array(times), return_inverse=True)
-    x0 = np.array(population.densities, dtype=float)
     spread = (np.diag(x0) - np.outer(x0, x0) / field.total) * (population.counts is None)
 
     def rate(_: float, state: np.ndarray) -> np.ndarray:

@@ -77,10 +77,7 @@ def _zero_of(
             return None
         if not (0 <= part <= 1 if shrunk else -1 <= part <= 2):
             return None
-        point, span = (
-            (np.array(last) * part + np.array(first) * (1 - part)),
-            np.subtract(last, first),
-        )
+        point, span = np.array(last) * part + np.array(first) * (1 - part), np.subtract(last, first)
         if shrunk >= max(digits, 15):
             return list(point)
         gain = min(shrunk // 2 + 2, max(digits, 15) - shrunk)

@@ -1,6 +1,5 @@
 """The bifurcation diagram of any rule in any one parameter."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +8,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from mc.caveats import warn_of
 from mc.inputs import InputError, brief, whole
 from mc.start import StartLike, start_weights
 from theory import limits
@@ -119,10 +119,7 @@ def branches(
     >>> fold.kind, fold.decimal
     ('fold', '0.250000000000000')
     """
-    result = diagram(rule, {**(vary or {}), **ranges}, digits, start)
-    for caveat in result.caveats:
-        warnings.warn(caveat, stacklevel=2)
-    return result
+    return warn_of(diagram(rule, {**(vary or {}), **ranges}, digits, start))
 
 
 def diagram(

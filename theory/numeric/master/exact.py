@@ -1,13 +1,13 @@
 """The consensus time of a finite population, from the master equation."""
 
 import math
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from mc.caveats import with_warnings
 from mc.inputs import InputError, SolverError
 from mc.start import StartLike
 from theory import limits
@@ -55,7 +55,7 @@ class ExactTime(Typeset):
         return equations([(Named("τ", r"\tau"), self.mean)])
 
 
-def exact_time(
+def solve_exactly(
     rule: PairRule,
     N: Any = None,
     *,
@@ -76,22 +76,6 @@ def exact_time(
     >>> exact_time(MModel(M=2), start=[0, 1, 1, 0]).mean
     (p + q)/(2*p*q)
     """
-    result = solve_exactly(**locals())
-    for caveat in result.caveats:
-        warnings.warn(caveat, stacklevel=2)
-    return result
-
-
-def solve_exactly(
-    rule: PairRule,
-    N: Any = None,
-    *,
-    start: StartLike = "uniform",
-    rational: bool = False,
-    network: Network | None = None,
-    announce: Announce = None,
-) -> ExactTime:
-    """`exact_time` without its warnings, which stay in the result's `caveats`."""
     space = configurations(rule, N, start, network)
     rule, exactly = space.rule, rational or bool(space.rule.unset)
     if network is None and not rule.structure.lasting and space.start.free > space.start.size:
@@ -108,6 +92,9 @@ def solve_exactly(
     if exactly and announce and len(chain.wait) > (12 if rule.unset else 2 * _QUICK_FRACTIONS):
         announce("exact arithmetic on this many configurations takes from seconds to minutes")
     return _in_fractions(space, chain) if exactly else _in_floats(space, chain, announce)
+
+
+exact_time = with_warnings(solve_exactly, "exact_time")
 
 
 def _require_size(space: Configurations, rational: bool) -> None:

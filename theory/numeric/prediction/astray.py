@@ -16,9 +16,10 @@ from theory.numeric.prediction.thresholds import ASTRAY_HORIZONS, ASTRAY_WITHIN
 
 def goes_astray(descent: Descent, delay: Sensitivity) -> bool:
     times, N = np.cumsum(delay.dt) - delay.dt / 2, float(delay.start.N)
+    added = delay.variances()
     for share in ASTRAY_HORIZONS if len(times) else ():
         horizon = share * times[-1]
-        variance = delay.initial_variance + delay.variances()[times <= horizon].sum()
+        variance = delay.initial_variance + added[times <= horizon].sum()
         if not variance:
             continue
         try:
@@ -33,7 +34,7 @@ def goes_astray(descent: Descent, delay: Sensitivity) -> bool:
 
 def _tilted(delay: Sensitivity, times: np.ndarray, horizon: float, tilt: float) -> np.ndarray:
     """The densities at the horizon."""
-    field, x0 = delay.field, np.array(delay.start.densities, dtype=float)
+    field, x0 = delay.field, delay.start.x
     if delay.start.counts is None:
         x0 *= np.exp(tilt * (delay.gradient - delay.gradient.max()))
         x0 *= field.total / x0.sum()

@@ -28,10 +28,6 @@ class Case:
     start: Start
     network: Network | None = None
 
-    @cached_property
-    def x0(self) -> np.ndarray:
-        return np.array(self.start.densities, dtype=float)
-
     @property
     def is_at_rest(self) -> bool:
         free = self.start.counts or (2,) * self.field.size  # a drawn start may hold any pair
@@ -74,16 +70,15 @@ class Case:
     def gathered(self) -> Relaxed:
         """A ladder with a small ratio, once its agents have come in to ±1."""
         assert self.sides
-        return self.sides.relax(self.start, self.sides.gathering_time, self.x0)
+        return self.sides.relax(self.start, self.sides.gathering_time, self.start.x)
 
     @cached_property
     def shaped(self) -> Relaxed:
         """A polarized ladder, once its sides have their shape."""
         assert self.sides
-        start = reference_start(
-            self.field, self.start, self.sides.sign, thresholds.MOST_POLARIZED_TILT
-        )
-        return self.sides.relax(self.start, thresholds.SHAPING * self.sides.crossing_time, *start)
+        tilt, time = thresholds.MOST_POLARIZED_TILT, thresholds.SHAPING * self.sides.crossing_time
+        x0, bias = reference_start(self.field, self.start, self.sides.sign, tilt)
+        return self.sides.relax(self.start, time, x0, bias)
 
     @cached_property
     def closure(self) -> Closure:
@@ -96,7 +91,7 @@ class Case:
 
     @cached_property
     def descent(self) -> Descent:
-        return descend(self.field, self.x0, float(self.start.N))
+        return descend(self.field, self.start.x, float(self.start.N))
 
     @cached_property
     def passage(self) -> Passage:
@@ -111,7 +106,8 @@ class Case:
     @property
     def invaders(self) -> float:
         """The fewest agents that keep the start from being at rest."""
-        return float((straggler_states(self.field, self.x0) @ self.x0).min() * self.start.N)
+        x = self.start.x
+        return float((straggler_states(self.field, x) @ x).min() * self.start.N)
 
     @cached_property
     def agents(self) -> IndependentAgents:

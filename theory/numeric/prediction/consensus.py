@@ -1,7 +1,6 @@
 """The prediction of the consensus time: run the regime's method, and present the result."""
 
 import math
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
+from mc.caveats import with_warnings
 from mc.inputs import InputError, SolverError
 from mc.start import StartLike
 from theory.model.m_model import MModel
@@ -54,7 +54,7 @@ class Prediction:
         return np.maximum(self._time.quantile(levels), 0)
 
 
-def consensus_time(
+def predict(
     rule: PairRule, N: Any = None, *, start: StartLike = "uniform", network: Network | None = None
 ) -> Prediction:
     """Predict the time to consensus, its distribution and the odds of each ending.
@@ -75,16 +75,6 @@ def consensus_time(
     Traceback (most recent call last):
     theory.numeric.prediction.refusals.Metastable: ... tipping point z_c = 0.171573, ...
     """
-    prediction = predict(rule, N, start=start, network=network)
-    for caveat in prediction.caveats:
-        warnings.warn(caveat, stacklevel=2)
-    return prediction
-
-
-def predict(
-    rule: PairRule, N: Any = None, *, start: StartLike = "uniform", network: Network | None = None
-) -> Prediction:
-    """`consensus_time` without its warnings, which are in the result's `caveats`."""
     rule.require_numbers()
     rule, population = rule.populated(start, N, network=network)
     case = Case(Field(rule), population, network)
@@ -105,9 +95,12 @@ def predict(
     return Prediction(time.mean, time.sd, wins, rate, paper, method, time, caveats, corrections)
 
 
+consensus_time = with_warnings(predict, "consensus_time")
+
+
 def _outcome(case: Case, method: str, has_finite_size: bool) -> Outcome:
     if method == regime.AT_REST:
-        winner = int(case.x0.argmax()) if np.count_nonzero(case.x0) == 1 else None
+        winner = int(case.start.x.argmax()) if np.count_nonzero(case.start.x) == 1 else None
         return Outcome(Distribution.certain(0), {winner: 1.0})
     if method == regime.INDEPENDENT_AGENTS:
         return case.agents.outcome

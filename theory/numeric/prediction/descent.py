@@ -9,13 +9,7 @@ from scipy.integrate import OdeSolution
 
 from theory.numeric import ode
 from theory.numeric.field import Field
-from theory.numeric.prediction.thresholds import (
-    CYCLING,
-    FIRST_LOOK,
-    LEFT_OVER,
-    PATIENCE,
-    STILL_WITHIN,
-)
+from theory.numeric.prediction import thresholds as limit
 
 _MOST_ENDINGS = 1000  # bounds the search; a flow to any further ending counts as stalled
 
@@ -47,9 +41,9 @@ def descend(field: Field, x0: np.ndarray, N: float, growth_rate: float = np.inf)
 
     A known `growth_rate` may be slower than every reaction.
     """
-    stragglers, level = straggler_states(field, x0), LEFT_OVER / N
+    stragglers, level = straggler_states(field, x0), limit.LEFT_OVER / N
     slowest = min(growth_rate, field.weights[field.weights > 0].min())
-    times, pieces, steps, look = [0.0], [], [x0], FIRST_LOOK
+    times, pieces, steps, look = [0.0], [], [x0], limit.FIRST_LOOK
     while True:
         leg = ode.solve(
             *ode.flow(field),
@@ -65,8 +59,8 @@ def descend(field: Field, x0: np.ndarray, N: float, growth_rate: float = np.inf)
         pieces += leg.sol.interpolants
         steps += list(leg.y.T[1:])
         width, length = np.ptp(leg.y, axis=1), abs(np.diff(leg.y)).sum()
-        is_still = bool((width < STILL_WITHIN * steps[-1] + level).all())
-        if leg.status or is_still or length > CYCLING * width.sum() or look >= PATIENCE:
+        is_still = bool((width < limit.STILL_WITHIN * steps[-1] + level).all())
+        if leg.status or is_still or length > limit.CYCLING * width.sum() or look >= limit.PATIENCE:
             ending = stragglers[stragglers.dot(steps[-1]).argmin()] if leg.status else None
             path = OdeSolution(np.array(times), pieces)
             return Descent(path, np.array(steps), ending, is_still)

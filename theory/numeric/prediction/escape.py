@@ -36,7 +36,8 @@ class Amplitude(NamedTuple):
         """Given the winner for each sign of the amplitude, and its time at |a| = 1."""
         times, odds = [], {}
         for mean, ending in ((self.mean, positive), (-self.mean, negative)):
-            if ending and (chance := float(ndtr(mean / max(self.sd, 1e-300)))) > 1e-9:
+            chance = float(ndtr(mean / max(self.sd, 1e-300)))
+            if ending and chance > thresholds.LEAST_ODDS:
                 times.append(Distribution.delay(mean, self.sd, self.growth_rate) + ending[1])
                 odds[ending[0]] = chance
         mixture, total = Distribution.mixture(times, list(odds.values())), sum(odds.values())
@@ -50,8 +51,7 @@ def reference_start(
 
     A start whose bias is below the noise is made symmetric and then tilted by a typical amount.
     """
-    exact, mirror = start.densities, field.mirror
-    x = np.array(exact, dtype=float)
+    exact, x, mirror = start.densities, start.x, field.mirror
     if mirror is None or not np.array_equal(sign[mirror], -sign):
         return x, None
     bias = np.array([(own - exact[k]) / 2 for own, k in zip(exact, mirror, strict=True)], float)
@@ -69,7 +69,7 @@ class Escape:
         x0, bias = reference_start(field, start, saddle.sign, most_tilt)
         descent, nudge = descend(field, x0, float(start.N), saddle.growth_rate), np.zeros_like(x0)
         if descent.is_straggler is None:  # the start lies on the stable manifold
-            nudge = 1e-7 * (field.total * np.eye(field.size)[saddle.sign.argmax()] - x0)
+            nudge = thresholds.NUDGE * (field.total * np.eye(field.size)[saddle.sign.argmax()] - x0)
         self.reference = self._from(x0 + nudge) if nudge.any() else follow(field, start, descent)
         early_sd, self.time = self._split_noise(self.reference)
         gradient, rate = self.reference.delay.gradient, saddle.growth_rate
@@ -130,9 +130,8 @@ class Escape:
         sign, delay = self.saddle.sign, passage.delay
         losers, decided = sign == -sign[passage.winner], sign != 0
         least = thresholds.DECIDED_SHARE * (self.saddle.x @ losers) / (self.saddle.x @ decided)
-        # A step that is rounded off, so that the result does not jump with the quadrature's nodes.
         lead = delay.x @ losers / np.maximum(least * delay.x @ decided, 1e-300) - 1
-        early = (1 + np.sin(np.pi / 2 * np.clip(lead / 0.3, -1, 1))) / 2
+        early = (1 + np.sin(np.pi / 2 * np.clip(lead / thresholds.DECIDED_WIDTH, -1, 1))) / 2
         added = delay.variances()
         late = Distribution.normal(np.sqrt(added @ (1 - early)))
         return float(np.sqrt(delay.initial_variance + added @ early)), passage.extinction + late

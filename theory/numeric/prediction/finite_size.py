@@ -27,9 +27,8 @@ def corrected(
     large = closure.outcome(m, variance).time
     widening = 1 + (sd**2 - large.sd**2) / (growth_rate * time.sd) ** 2
     stretch = np.sqrt(np.clip(widening, MOST_STRETCH**-2, MOST_STRETCH**2))
-    return time.scaled(stretch).shifted(
-        time.mean * (1 - stretch) + (mean - large.mean) / growth_rate
-    )
+    shift = time.mean * (1 - stretch) + (mean - large.mean) / growth_rate
+    return time.scaled(stretch).shifted(shift)
 
 
 def matching_amplitude(closure: Closure, escape: Escape) -> tuple[float, float]:
@@ -46,4 +45,4 @@ def matching_time(closure: Closure, escape: Escape) -> float:
     """The m from which the closure takes as long as this escape, but no less than the start's."""
     time = escape.outcome().time.mean * escape.saddle.growth_rate
     m = np.tanh(np.interp(-time, -closure.time_left, closure.u))
-    return float(max(m, abs(escape.saddle.sign @ np.array(escape.start.densities, dtype=float))))
+    return float(max(m, abs(escape.saddle.sign @ escape.start.x)))

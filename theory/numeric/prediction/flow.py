@@ -11,13 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from theory.numeric.prediction.distribution import Distribution, Outcome
+from theory.numeric.prediction.distribution import Outcome
 from theory.numeric.prediction.passage import Passage
+from theory.numeric.prediction.thresholds import NOBODY
 
 
 def outcome(passage: Passage) -> Outcome:
-    time = passage.extinction + Distribution.normal(passage.delay.variance**0.5)
-    return Outcome(time, {passage.winner if dissenters(passage) < 0.5 else None: 1.0})
+    return Outcome(passage.time, {passage.winner if dissenters(passage) < NOBODY else None: 1.0})
 
 
 def dissenters(passage: Passage) -> float:
@@ -28,12 +28,7 @@ def dissenters(passage: Passage) -> float:
 def speed_noise(passage: Passage) -> float:
     """ε, the relative change of the flow's speed that noise causes before the handover."""
     delay = passage.delay
-    field, x0 = delay.field, np.array(delay.start.densities, dtype=float)
-    slopes = np.array([g @ field.jacobian(x) for x, g in zip(delay.x, delay.g, strict=True)])
-    return float(
-        np.sqrt(
-            replace(
-                delay, gradient=delay.gradient @ field.jacobian(x0), g=slopes.reshape(delay.g.shape)
-            ).variance
-        )
-    )
+    jacobian = delay.field.jacobian
+    slopes = np.array([g @ jacobian(x) for x, g in zip(delay.x, delay.g, strict=True)])
+    first = delay.gradient @ jacobian(delay.start.x)
+    return float(np.sqrt(replace(delay, gradient=first, g=slopes.reshape(delay.g.shape)).variance))

@@ -51,8 +51,7 @@ def _generators(field: Field, held: np.ndarray) -> np.ndarray:
 
 class IndependentAgents:
     def __init__(self, field: Field, start: Start, network: Network) -> None:
-        self.network, N = network, start.N
-        x = np.array(start.densities, dtype=float)
+        self.network, N, x = network, start.N, start.x
         held = field.rule.structure.reachable(x > 0)
         generators = _generators(field, held)
         moving = generators.any(axis=(0, 2))

@@ -11,18 +11,12 @@ from scipy.optimize import brentq
 
 from mc.start import Start
 from theory.numeric.field import Field
+from theory.numeric.prediction import thresholds as limit
 from theory.numeric.prediction.adjoint import Sensitivity, sensitivity
 from theory.numeric.prediction.branching import BranchingProcess, refined
 from theory.numeric.prediction.descent import Descent
 from theory.numeric.prediction.distribution import Distribution
 from theory.numeric.prediction.refusals import stalled
-from theory.numeric.prediction.thresholds import (
-    FEWEST_STRAGGLERS,
-    LEFT_OVER,
-    LINEAR_WITHIN,
-    STRAGGLER_SHARE,
-    STRAGGLERS,
-)
 
 
 @dataclass(frozen=True)
@@ -36,6 +30,10 @@ class Passage:
     rate_noise: float
 
     @property
+    def time(self) -> Distribution:
+        return self.extinction + Distribution.normal(self.delay.variance**0.5)
+
+    @property
     def winner(self) -> int:
         return int(self.stragglers.rest.argmax())
 
@@ -45,14 +43,14 @@ def follow(field: Field, start: Start, descent: Descent) -> Passage:
         raise stalled(field, start, descent)
     N, steps = float(start.N), descent.path.ts
     stragglers = BranchingProcess(field, descent.x[-1], descent.is_straggler)
-    few = min(STRAGGLERS, STRAGGLER_SHARE * N)
+    few = min(limit.STRAGGLERS, limit.STRAGGLER_SHARE * N)
 
     def too_early(x: np.ndarray) -> float:
         """Positive while stragglers are many, or hold each other back, as they do for large r."""
         left = N * x @ descent.is_straggler
-        if not FEWEST_STRAGGLERS < left < 2 * few:
+        if not limit.FEWEST_STRAGGLERS < left < 2 * few:
             return left - few
-        held = min(left - FEWEST_STRAGGLERS, stragglers.nonlinearity(x) - LINEAR_WITHIN)
+        held = min(left - limit.FEWEST_STRAGGLERS, stragglers.nonlinearity(x) - limit.LINEAR_WITHIN)
         return max(left - few, held)
 
     handover = 0.0
@@ -65,7 +63,7 @@ def follow(field: Field, start: Start, descent: Descent) -> Passage:
     def cleaned(time: np.ndarray) -> np.ndarray:
         """Without the solver's noise, which a large adjoint would amplify."""
         densities = descent.path(time)
-        return densities * (densities > 1e-3 * LEFT_OVER / N)
+        return densities * (densities > 1e-3 * limit.LEFT_OVER / N)
 
     gradient = stragglers.lifetime / -(stragglers.lifetime @ field.drift(x[0]))
     before = np.append(steps[steps < handover], handover)

@@ -21,7 +21,7 @@ from mc.start import Start
 from theory.numeric.field import Field
 from theory.numeric.prediction.birth_death import Chain, coarsened, gaussian_weights, sites_up_to
 from theory.numeric.prediction.descent import descend
-from theory.numeric.prediction.distribution import Distribution, Outcome
+from theory.numeric.prediction.distribution import Outcome
 from theory.numeric.prediction.passage import follow
 from theory.numeric.prediction.sides import Relaxed, Sides
 
@@ -43,16 +43,12 @@ def on_ladder(sides: Sides, start: Start, gathered: Relaxed) -> Outcome:
 
     at_one = np.eye(field.size)[sides.positions[1, 0]]
     winners = replace(start, counts=tuple(N * int(held) for held in at_one))
-    second = follow(field, winners, descend(field, at_one, float(N)))
-    time = chain.time(weights) + (
-        second.extinction + Distribution.normal(second.delay.variance**0.5)
-    )
+    time = chain.time(weights) + follow(field, winners, descend(field, at_one, float(N))).time
     last_loser = (N - 1) * at_one + np.eye(field.size)[sides.positions[0, 0]]
     switching = _rates(field, last_loser[None], sides.sign > 0)[1][0]
     head_start = np.sqrt(N / (switching * sides.inward[0, 0]))
-    return Outcome(
-        time.shifted(gathered.time - head_start), _odds(chain, weights, *sides.positions[:, -1])
-    )
+    odds = _odds(chain, weights, *sides.positions[:, -1])
+    return Outcome(time.shifted(gathered.time - head_start), odds)
 
 
 def _rates(field: Field, counts: np.ndarray, is_counted: np.ndarray) -> dict[int, np.ndarray]:

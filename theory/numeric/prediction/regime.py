@@ -73,7 +73,8 @@ def choose(case: Case) -> Regime:
     # The two ends of a ladder's range of r.
     if sides and sides.outer_height < limit.NOISE_DRIVEN_RATIO * N ** (-2 / 3):
         held = case.gathered.x[sides.positions]
-        if held.sum(axis=1).min() * N >= 0.5 and held[:, 0].sum() >= 0.5:  # both sides reach ±1
+        has_both_sides = held.sum(axis=1).min() * N >= limit.NOBODY
+        if has_both_sides and held[:, 0].sum() >= limit.GATHERED_SHARE:
             return Regime(RANDOM_WALK, (HEAD_START,))
     is_small = N <= limit.FINITE_SIZE_UP_TO
     if sides and sides.ratio > 1 and case.is_slow:
@@ -83,7 +84,7 @@ def choose(case: Case) -> Regime:
 
     # Escape from the saddle.
     unlike_ladder = "" if sides else f", and the methods for ladders fail since {case.ladder}"
-    if case.x0 @ abs(saddle.sign) * N < limit.FEW_AGENTS:
+    if case.start.x @ abs(saddle.sign) * N < limit.FEW_AGENTS:
         raise out_of_range(f"with under {limit.FEW_AGENTS} agents who take a side, chance decides")
     is_contested = case.escape.is_contested
     most_noise = limit.MOST_NOISE_ON_LADDER if sides else limit.MOST_NOISE

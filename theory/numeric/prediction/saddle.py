@@ -9,6 +9,7 @@ from scipy.linalg import eig
 from theory.model.rule import PairRule
 from theory.numeric.field import Field
 from theory.numeric.fixed_points import FixedPoint, numerical_points
+from theory.numeric.prediction.thresholds import UNDECIDED_WITHIN
 
 
 @dataclass(frozen=True)
@@ -46,5 +47,5 @@ def find_saddle(rule: PairRule) -> Saddle | None:
         return None
     x = np.array(mixed[0].numbers)
     left, _ = unstable_mode(Field(rule), x)
-    sign = np.sign(left) * (abs(left) > 1e-7 * abs(left).max())
+    sign = np.sign(left) * (abs(left) > UNDECIDED_WITHIN * abs(left).max())
     return Saddle(x, float(mixed[0].eigenvalues[0].real), sign)

@@ -119,6 +119,5 @@ class Sides:
             *ode.flow(self.field), (0, time), x0, 10_000, dense_output=True, rtol=1e-9, atol=1e-30
         )
         x, noise = run.y[:, -1], sensitivity(self.field, start, run.sol, run.t, self.sign, 1)
-        return Relaxed(
-            time, x, float(self.sign @ x if bias is None else noise.gradient @ bias), noise.variance
-        )
+        m = self.sign @ x if bias is None else noise.gradient @ bias
+        return Relaxed(time, x, float(m), noise.variance)

@@ -7,12 +7,22 @@ LEAST_N = 100
 FEW_AGENTS = 30
 #: A time of order 1/λ must fit in a float.
 LEAST_GROWTH_RATE = 1e-300
+#: Expected agents below which a state counts as empty: the nearest whole number is then 0.
+NOBODY = 0.5
 
 # Leaving a saddle.
+#: An ending with smaller odds changes no printed digit of the time, and is left out.
+LEAST_ODDS = 1e-9
+#: The step off a stable manifold on which a start lies exactly; a hundred times the solver's error.
+NUDGE = 1e-7
+#: Of the largest entry of the unstable left eigenvector. A smaller one is rounding, and no side.
+UNDECIDED_WITHIN = 1e-7
 #: Standard deviations of the amplitude. Beyond them the other side's odds are below 1e-15.
 CONTESTED_WITHIN = 8
 #: Of its share at the saddle. Noise can no longer save a side that has shrunk to this.
 DECIDED_SHARE = 0.1
+#: The relative width of that step, rounded off so that no result jumps with a quadrature's nodes.
+DECIDED_WIDTH = 0.3
 #: The variance that noise gives the amplitude, which must be small for a linear saddle. A ladder
 #: bears more, since its long second stage dilutes an error in the first.
 MOST_NOISE, MOST_NOISE_ON_LADDER = 0.02, 0.25
@@ -54,6 +64,8 @@ SMALL_MINORITY = 100
 # Random walks.
 #: Times N^(−2/3). The walk's error grows as r√N and the saddle's as r falls; here they cross.
 NOISE_DRIVEN_RATIO = 0.25
+#: Of the agents, at ±1. With fewer, the opponents were too few to pull a side in before losing.
+GATHERED_SHARE = 0.5
 #: Standard deviations of the time that an agent needs to come in from the extreme.
 GATHERING_MARGIN = 4
 #: Agents up to which every count is a site, which takes well under a second.
