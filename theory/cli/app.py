@@ -105,11 +105,8 @@ def _explain(error: Exception) -> int:
     elif isinstance(error, MemoryError):
         message, status = "out of memory; make the problem smaller", 1
     elif isinstance(error, OSError):
-        message, status = (
-            f"{error.strerror or error}: "
-            f"{error.filename or 'the output'}; mend that and run the command again",
-            1,
-        )
+        cause = f"{error.strerror or error}: {error.filename or 'the output'}"
+        message, status = f"{cause}; mend that and run the command again", 1
     else:
         raise error
     console.note("error: " + " ".join(message.split()))

@@ -2,57 +2,41 @@
 
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-from typer import Option
+from typing import Any
 
 import theory
-from theory.cli import console
-from theory.cli.options.common import Json, Plot
-from theory.cli.options.model import ModelOptions
+from theory.cli import console, options
+from theory.cli.options.groups import option
 from theory.cli.options.population import typed_start
 from theory.cli.options.values import assignments, number
-
-if TYPE_CHECKING:
-    from theory.numeric.branches.diagram import Branches
+from theory.cli.outputs import require_outputs
 
 _SLOW_STATES, _SLOW_DIGITS = 12, 3000
 
 
 def branches(
-    model: ModelOptions,
-    vary: Annotated[
-        list[str],
-        Option(
-            "--vary",
-            metavar="NAME=LOW:HIGH",
-            help="The parameter and its range: one of the rule's, such as r, or a name given in "
-            "--zealots or --noise.",
-        ),
-    ],
-    digits: Annotated[
-        str, Option("--digits", metavar="D", help="Significant digits of each bifurcation.")
-    ] = "15",
-    start: Annotated[
-        str | None,
-        Option(
-            "--start",
-            metavar="START",
-            help="Sets the conserved quantities, if the rule has any: uniform (the default), "
-            "all:STATE, or counts or densities in state order.",
-        ),
-    ] = None,
-    plot: Plot = None,
-    out: Annotated[
-        Path | None, Option("--out", metavar="FILE.csv", help="Also write every point as CSV.")
-    ] = None,
-    as_json: Json = False,
+    model: options.Model,
+    vary: list[str] = option(
+        "--vary NAME=LOW:HIGH",
+        "The parameter and its range: one of the rule's, such as r, or a name given in --zealots "
+        "or --noise.",
+        ...,
+    ),
+    digits: str = option("--digits D", "Significant digits of each bifurcation.", "15"),
+    start: str | None = option(
+        "--start START",
+        "Sets the conserved quantities, if the rule has any: uniform (the default), all:STATE, or "
+        "counts or densities in state order.",
+    ),
+    plot: Path | None = options.PLOT,
+    out: Path | None = option("--out FILE.csv", "Also write every point as CSV."),
+    as_json: bool = options.JSON,
 ) -> None:
     """Follow every fixed point as one parameter varies, and locate the bifurcations.
 
     Example: persuasion branches --M 5 --r 1 --zealots 5=z --vary z=0:0.5 --plot tipping.pdf
     """
-    from theory.files.output import csv_text, require_writable, write_whole
+    from theory.files.output import csv_text, write_whole
 
     rule, count = model.rule(), number("--digits", digits)
     ranges = {
@@ -67,15 +51,7 @@ def branches(
         raise theory.InputError(
             f"unknown start {start!r}; use uniform, all:STATE, or counts such as 5,0,2,3"
         )
-    if plot:
-        from theory.figures.branches import bifurcation_diagram
-        from theory.figures.style import require_image_path, save
-
-        require_image_path(plot)
-    if out:
-        require_writable(out)
-        if plot and plot.resolve() == out.resolve():
-            raise theory.InputError("--plot and --out name the same file; give each its own")
+    require_outputs(out, plot=plot)
     if len(rule.states) > _SLOW_STATES or count > _SLOW_DIGITS:
         console.note("with this many states or digits, the search may take from seconds to minutes")
     result = theory.branches(rule, ranges, digits=count, start=typed)
@@ -87,6 +63,9 @@ def branches(
     if out:
         write_whole(out, csv_text(result.rows()))
     if plot:
+        from theory.figures.branches import bifurcation_diagram
+        from theory.figures.style import save
+
         save(bifurcation_diagram(result), plot)
     if as_json:
         console.show_json(_as_json(result))
@@ -94,7 +73,7 @@ def branches(
         _show(result)
 
 
-def _as_json(result: "Branches") -> dict[str, Any]:
+def _as_json(result: "theory.Branches") -> dict[str, Any]:
     return {
         "parameter": result.parameter,
         "states": list(map(str, result.states)),
@@ -112,7 +91,7 @@ def _as_json(result: "Branches") -> dict[str, Any]:
     }
 
 
-def _show(result: "Branches") -> None:
+def _show(result: "theory.Branches") -> None:
     name, fields = result.parameter, []
     for quantity, level in result.held.items():
         fields.append(("conserved", f"{quantity} is held at {level:.6g} of the free agents"))

@@ -1,15 +1,13 @@
 """The table of checks that `reproduce` and `validate` print."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import theory
 from theory.cli import console
 
-if TYPE_CHECKING:
-    from theory.validation.check import Check
 
-
-def show_checks(checks: "list[Check]", as_json: bool, extra: dict[str, Any]) -> int:
+def show_checks(checks: "list[theory.Check]", as_json: bool, extra: dict[str, Any]) -> int:
     failed = sum(not check.passed for check in checks)
     if as_json:
         console.show_json(

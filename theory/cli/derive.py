@@ -1,41 +1,27 @@
 """`persuasion derive`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 import theory
-from theory.cli import console
-from theory.cli.options.common import Json
-from theory.cli.options.model import ModelOptions
+from theory.cli import console, options
+from theory.cli.options.groups import option
 from theory.cli.options.values import number, one_of
 
 
 def derive(
     topic: Annotated[str, Argument(metavar="TOPIC", help="One of the topics above.")],
-    model: ModelOptions,
-    form: Annotated[
-        str,
-        Option(
-            "--format",
-            metavar="text|latex|python",
-            help="Plain text, a LaTeX document or a numpy module.",
-        ),
-    ] = "text",
-    digits: Annotated[
-        str | None,
-        Option(
-            "--digits", metavar="D", help="Significant digits, for stability and tipping-point."
-        ),
-    ] = None,
-    order: Annotated[
-        str | None,
-        Option("--order", metavar="K", help="How far to take the series of stability or laplace."),
-    ] = None,
-    degree: Annotated[
-        str | None, Option("--degree", metavar="Z", help="The degree, for pair-approximation.")
-    ] = None,
-    as_json: Json = False,
+    model: options.Model,
+    form: str = option(
+        "--format text|latex|python", "Plain text, a LaTeX document or a numpy module.", "text"
+    ),
+    digits: str | None = option(
+        "--digits D", "Significant digits, for stability and tipping-point."
+    ),
+    order: str | None = option("--order K", "How far to take the series of stability or laplace."),
+    degree: str | None = option("--degree Z", "The degree, for pair-approximation."),
+    as_json: bool = options.JSON,
 ) -> None:
     """Derive closed forms, with their steps.
 
@@ -62,10 +48,5 @@ def derive(
     equations = [
         {"text": text(e), "latex": latex(e)} for _, shown in derivation.shown for e in shown
     ]
-    result: dict[str, Any] = {
-        "topic": topic,
-        "format": form,
-        "output": rendered,
-        "equations": equations,
-    }
+    result = {"topic": topic, "format": form, "output": rendered, "equations": equations}
     console.show_json(result | derivation.results)

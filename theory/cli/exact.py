@@ -1,30 +1,20 @@
 """`persuasion exact`."""
 
 import math
-from typing import Annotated, Any
-
-from typer import Option
+from typing import Any
 
 import theory
-from theory.cli import console
-from theory.cli.options.common import Json
-from theory.cli.options.model import ModelOptions
-from theory.cli.options.network import NetworkOptions
-from theory.cli.options.population import StartOptions
-from theory.cli.options.values import number
+from theory.cli import console, options
+from theory.cli.options.groups import option
 
 
 def exact(
-    model: ModelOptions,
-    start: StartOptions,
-    network: NetworkOptions,
-    rational: Annotated[
-        bool, Option("--rational", help="Give exact fractions; for small cases.")
-    ] = False,
-    seed: Annotated[
-        str | None, Option("--seed", metavar="S", help="Fixes a random --network.")
-    ] = None,
-    as_json: Json = False,
+    model: options.Model,
+    start: options.Start,
+    network: options.Network,
+    rational: bool = option("--rational", "Give exact fractions; for small cases.", False),
+    seed: str | None = options.NETWORK_SEED,
+    as_json: bool = options.JSON,
 ) -> None:
     """Solve the master equation of a small population.
 
@@ -32,9 +22,7 @@ def exact(
     """
     rule = model.rule()
     rule.require_numbers()
-    if seed is not None and not network.given:
-        raise theory.InputError("here --seed only fixes a random --network; leave it out")
-    population = network.population(start, rule, model.encoding, number("the seed", seed))
+    population = network.population(start, rule, model.encoding, network.seed(seed))
     result = theory.exact_time(rule, **population, rational=rational, announce=console.note)
     if as_json:
         form = str if rational else float

@@ -1,30 +1,23 @@
 """`persuasion export`."""
 
 from pathlib import Path
-from typing import Annotated
-
-from typer import Option
 
 import theory
-from theory.cli import console
-from theory.cli.options.common import Json
-from theory.cli.options.model import ModelOptions
-from theory.cli.options.population import StartOptions
+from theory.cli import console, options
+from theory.cli.options.groups import option
 
 
 def export(
-    out: Annotated[Path, Option("--out", metavar="FILE.xml", help="The file to write.")],
-    model: ModelOptions,
-    start: StartOptions,
-    kinetics: Annotated[
-        str,
-        Option(
-            "--kinetics",
-            metavar="rates|counts",
-            help="rates is for ODE solvers; counts, for stochastic ones, has no self-meetings.",
-        ),
-    ] = "rates",
-    as_json: Json = False,
+    *,
+    out: Path = option("--out FILE.xml", "The file to write.", ...),
+    model: options.Model,
+    start: options.Start,
+    kinetics: str = option(
+        "--kinetics rates|counts",
+        "rates is for ODE solvers; counts, for stochastic ones, has no self-meetings.",
+        "rates",
+    ),
+    as_json: bool = options.JSON,
 ) -> None:
     """Write the model as SBML, for COPASI, GillesPy2 or roadrunner.
 

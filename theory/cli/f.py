@@ -1,13 +1,8 @@
 """`persuasion f`."""
 
-from typing import Annotated
-
-from typer import Option
-
 import theory
-from theory.cli import console
-from theory.cli.options.common import Json
-from theory.cli.options.network import NetworkOptions
+from theory.cli import console, options
+from theory.cli.options.groups import option
 from theory.cli.options.values import number
 
 _PATIENCE = 15  # seconds that the mean may take unless --mean asks for it
@@ -15,24 +10,17 @@ _SHORT_MEAN = 15  # digits
 
 
 def f(
-    strongest: Annotated[str, Option("--M", metavar="M", help="The strongest opinion, 2 or more.")],
-    network: NetworkOptions,
-    agents: Annotated[str | None, Option("--N", metavar="N", help="Number of agents.")] = None,
-    digits: Annotated[
-        str, Option("--digits", metavar="D", help="Significant digits; every one is right.")
-    ] = "15",
-    mean_only: Annotated[
-        bool,
-        Option("--mean", help="Print the stage's mean in place of f, to all D digits."),
-    ] = False,
-    seed: Annotated[
-        str | None, Option("--seed", metavar="S", help="Fixes a random network.")
-    ] = None,
-    encoding: Annotated[
-        str | None,
-        Option("--encoding", metavar="NAME", help="Code page of a file that is not Unicode."),
-    ] = None,
-    as_json: Json = False,
+    *,
+    strongest: str = option("--M M", "The strongest opinion, 2 or more.", ...),
+    network: options.Network,
+    agents: str | None = option("--N N", "Number of agents."),
+    digits: str = option("--digits D", "Significant digits; every one is right.", "15"),
+    mean_only: bool = option(
+        "--mean", "Print the stage's mean in place of f, to all D digits.", False
+    ),
+    seed: str | None = options.NETWORK_SEED,
+    encoding: str | None = option("--encoding NAME", "Code page of a file that is not Unicode."),
+    as_json: bool = options.JSON,
 ) -> None:
     """Compute f_{M,N}, which sets the second stage's length f/(2p), and that stage's mean.
 

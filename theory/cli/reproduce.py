@@ -1,24 +1,18 @@
 """`persuasion reproduce`."""
 
 from pathlib import Path
-from typing import Annotated
-
-from typer import Option
 
 import theory
-from theory.cli import console
+from theory.cli import console, options
 from theory.cli.checks import show_checks
-from theory.cli.options.common import Json, Quick
-from theory.cli.options.random import RandomOptions
+from theory.cli.options.groups import option
 
 
 def reproduce(
-    random: RandomOptions,
-    out: Annotated[Path, Option("--out", metavar="DIR", help="The folder to write into.")] = Path(
-        "results"
-    ),
-    quick: Quick = False,
-    as_json: Json = False,
+    random: options.Random,
+    out: Path = option("--out DIR", "The folder to write into.", Path("results")),
+    quick: bool = options.QUICK,
+    as_json: bool = options.JSON,
 ) -> int:
     """Reproduce the paper: figures, data, checks and index.html."""
     arguments = random.arguments()

@@ -13,12 +13,10 @@ METHODS = {
 }
 
 
-def with_error(value: float, error: float) -> str | None:
-    return (
-        None
-        if math.isnan(value)
-        else f"{value:.6g}" + ("" if math.isnan(error) else f" ± {error:.2g}")
-    )
+def with_error(value: float, error: float = math.nan) -> str | None:
+    if math.isnan(value):
+        return None
+    return f"{value:.6g}" + ("" if math.isnan(error) else f" ± {error:.2g}")
 
 
 def announce_cost(rule: Any, options: dict[str, Any], to_rest: bool = True, times: int = 1) -> bool:

@@ -3,13 +3,8 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from theory.cli import console
-from theory.cli.options.common import Json, MaxTime, Method, Runs
-from theory.cli.options.model import ModelOptions
-from theory.cli.options.network import NetworkOptions
-from theory.cli.options.population import StartOptions
-from theory.cli.options.random import RandomOptions
-from theory.cli.options.values import number, one_of
+from theory.cli import console, options
+from theory.cli.options.values import count, duration, one_of
 from theory.cli.sampling import METHODS, announce_cost, with_error
 
 if TYPE_CHECKING:
@@ -17,40 +12,34 @@ if TYPE_CHECKING:
 
 
 def simulate(
-    model: ModelOptions,
-    start: StartOptions,
-    network: NetworkOptions,
-    random: RandomOptions,
-    runs: Runs = "1000",
-    method: Method = "auto",
-    max_time: MaxTime = None,
-    as_json: Json = False,
+    model: options.Model,
+    start: options.Start,
+    network: options.Network,
+    random: options.Random,
+    runs: str = options.RUNS,
+    method: str = options.METHOD,
+    max_time: str | None = options.MAX_TIME,
+    as_json: bool = options.JSON,
 ) -> None:
     """Measure the consensus time by Monte Carlo.
 
     Example: persuasion simulate --M 5 --r 1 --N 1000 --runs 2000 --seed 1
     """
     import mc
-    from mc.inputs import time_array, whole
     from theory import limits
 
     rule = model.rule()
     rule.require_numbers()
-    limit = (
-        None
-        if max_time is None
-        else float(time_array([number("--max-time", max_time)], "--max-time")[0])
-    )
     arguments = random.arguments()
-    options: dict[str, Any] = {
+    work: dict[str, Any] = {
         "method": one_of("method", method, *mc.ensemble.METHODS),
-        "max_time": limit,
-        "runs": whole("runs", number("runs", runs), 1, limits.RUNS),
+        "max_time": duration("--max-time", max_time),
+        "runs": count("runs", runs, 1, limits.RUNS),
     } | network.population(start, rule, model.encoding, arguments["rng"])
-    if announce_cost(rule, options):
+    if announce_cost(rule, work):
         arguments["patience"] = None
     with console.progress("runs", quiet_seconds=2) as report:
-        result = mc.consensus_times(rule, **options, **arguments, progress=report)
+        result = mc.consensus_times(rule, **work, **arguments, progress=report)
     if as_json:
         _show_json(result)
     else:
@@ -79,6 +68,8 @@ def _show_text(result: "ConsensusTimes", title: str) -> None:
 
     finished, is_cut = result.runs - result.unfinished, result.unfinished > 0
     mean = with_error(result.mean, result.se)
+    mean = mean + " (finished runs only)" * is_cut if mean else "unknown: no run finished"
+    parts = f", of which {finished} finished and {result.unfinished} unfinished" * is_cut
     final = [
         f"{state}: {with_error(x, result.final_se[state] or math.nan)}"
         for state, x in result.final.items()
@@ -87,20 +78,13 @@ def _show_text(result: "ConsensusTimes", title: str) -> None:
     console.show_fields(
         f"{title}: {METHODS[result.method]}",
         [
-            (
-                "mean time τ",
-                mean + " (finished runs only)" * is_cut if mean else "unknown: no run finished",
-            ),
-            ("spread", with_error(result.sd, math.nan)),
+            ("mean time τ", mean),
+            ("spread", with_error(result.sd)),
             ("at rest", known_quantiles(result.times) or None),
             ("one-sided after τ₁", with_error(result.tau1, result.tau1_se)),
             ("wins", console.endings(result.wins)),
             ("final densities", ", ".join(final) or None),
-            (
-                "runs",
-                str(result.runs)
-                + f", of which {finished} finished and {result.unfinished} unfinished" * is_cut,
-            ),
+            ("runs", f"{result.runs}{parts}"),
             ("seed", str(result.seed)),
         ],
     )

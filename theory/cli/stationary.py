@@ -1,80 +1,57 @@
 """`persuasion stationary`."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Any
-
-from typer import Option
+from pathlib import Path
+from typing import Any
 
 import theory
-from theory.cli import console
+from theory.cli import console, options
 from theory.cli.exact import digits, printed_bound
-from theory.cli.options.common import Json, Plot
-from theory.cli.options.model import ModelOptions
-from theory.cli.options.network import NetworkOptions
-from theory.cli.options.population import StartOptions
-from theory.cli.options.random import RandomOptions
-from theory.cli.options.values import number, one_of
+from theory.cli.options.groups import option
+from theory.cli.options.values import count, duration, one_of
+from theory.cli.outputs import require_outputs
 from theory.cli.sampling import METHODS, announce_cost, with_error
-
-if TYPE_CHECKING:
-    from theory.long_run import Stationary
 
 _SHOWN_PARTS = 4
 
 
 def stationary(
-    model: ModelOptions,
-    start: StartOptions,
-    network: NetworkOptions,
-    random: RandomOptions,
-    by: Annotated[
-        str,
-        Option(
-            "--by",
-            metavar="exact|theory|mc",
-            help="The master equation, the linear-noise approximation, or Monte Carlo. By default "
-            "exact if that is quick, and otherwise theory, or mc on a network.",
-        ),
-    ] = "auto",
-    runs: Annotated[
-        str | None, Option("--runs", metavar="R", help="Independent runs, for --by mc.")
-    ] = None,
-    time: Annotated[
-        str | None,
-        Option(
-            "--time",
-            metavar="T",
-            help="The length of each run, for --by mc (default: 200 correlation times).",
-        ),
-    ] = None,
-    plot: Plot = None,
-    as_json: Json = False,
+    model: options.Model,
+    start: options.Start,
+    network: options.Network,
+    random: options.Random,
+    by: str = option(
+        "--by exact|theory|mc",
+        "The master equation, the linear-noise approximation, or Monte Carlo. By default exact if "
+        "that is quick, and otherwise theory, or mc on a network.",
+        "auto",
+    ),
+    runs: str | None = option("--runs R", "Independent runs, for --by mc."),
+    time: str | None = option(
+        "--time T", "The length of each run, for --by mc (default: 200 correlation times)."
+    ),
+    plot: Path | None = options.PLOT,
+    as_json: bool = options.JSON,
 ) -> None:
     """Find the long-run distribution of a rule that never rests.
 
     Example: persuasion stationary --M 2 --r 1 --noise 0.1 --N 40 --by exact --plot noisy.png
     """
-    from mc.inputs import time_array, whole
     from theory import limits
 
     rule = model.rule()
     rule.require_numbers()
     by = one_of("--by", by, "auto", "exact", "theory", "mc")
-    if plot:
-        from theory.figures import style
-        from theory.figures.stationary import plot_stationary
-
-        style.require_image_path(plot)
+    require_outputs(plot=plot)
     arguments = random.arguments()
-    options = network.population(start, rule, model.encoding, arguments["rng"])
-    count = None if runs is None else whole("runs", number("runs", runs), 2, limits.RUNS)
-    length = None if time is None else float(time_array([number("--time", time)], "--time")[0])
+    work = network.population(start, rule, model.encoding, arguments["rng"])
+    many, length = count("runs", runs, 2, limits.RUNS), duration("--time", time)
     if length is not None and by in ("auto", "mc"):
-        announce_cost(rule, options | {"runs": count or 16, "max_time": length}, to_rest=False)
+        announce_cost(rule, work | {"runs": many or 16, "max_time": length}, to_rest=False)
     with console.progress("percent done", quiet_seconds=2) as report:
-        options |= {"runs": count, "time": length, "progress": report, "announce": console.note}
-        found = theory.stationary(rule, by=by, **options, **arguments)
-    if found.method != "mc" and random != RandomOptions() and not network.given:
+        work |= {"runs": many, "time": length, "progress": report, "announce": console.note}
+        found = theory.stationary(rule, by=by, **work, **arguments)
+    if found.method != "mc" and random != options.Random() and not network.given:
         console.note(f"--seed and --workers are not used by the method {found.method}")
     title = f"{rule.name}, N = {found.N:,}: {_method(found)}"
     if as_json:
@@ -82,15 +59,18 @@ def stationary(
     else:
         console.show_fields(title, _fields(found))
     if plot:
-        style.save(plot_stationary(found, title), plot)
+        from theory.figures.stationary import plot_stationary
+        from theory.figures.style import save
+
+        save(plot_stationary(found, title), plot)
 
 
-def _method(found: "Stationary") -> str:
+def _method(found: "theory.Stationary") -> str:
     names = {"exact": "master equation", "theory": "linear-noise approximation"}
     return names.get(found.method) or METHODS[found.sample.method]
 
 
-def _as_json(found: "Stationary") -> dict[str, Any]:
+def _as_json(found: "theory.Stationary") -> dict[str, Any]:
     def plain(source: Any, *names: str) -> dict[str, Any]:
         values = {name: getattr(source, name) for name in names}
         return {name: v.tolist() if hasattr(v, "tolist") else v for name, v in values.items()}
@@ -105,7 +85,7 @@ def _as_json(found: "Stationary") -> dict[str, Any]:
     return result | {"parts": parts, "caveats": found.caveats}
 
 
-def _fields(found: "Stationary") -> list[tuple[str, str | None]]:
+def _fields(found: "theory.Stationary") -> list[tuple[str, str | None]]:
     def column(heading: str, values: Any, errors: Any = None) -> list[str]:
         errors = [math.nan] * len(values) if errors is None else errors
         cells = map(digits, values) if found.method == "exact" else map(with_error, values, errors)

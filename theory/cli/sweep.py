@@ -3,65 +3,45 @@
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-from typer import Option
+from typing import Any
 
 import theory
-from theory.cli import console
-from theory.cli.options.common import Json, MaxTime, Method, Plot, Runs
-from theory.cli.options.model import ModelOptions
-from theory.cli.options.network import NetworkOptions
-from theory.cli.options.population import StartOptions, typed_start
-from theory.cli.options.random import RandomOptions
+from theory.cli import console, options
+from theory.cli.options.groups import option
+from theory.cli.options.population import typed_start
 from theory.cli.options.values import assignments, number, numbers
-
-if TYPE_CHECKING:
-    from theory.model.rule import PairRule
-
-_AXIS = "A list such as 0.1,1,3, in which A:B:K is K values from A to B on a log scale."
+from theory.cli.outputs import require_outputs
 
 
 @dataclass(frozen=True)
-class _Models(ModelOptions):
-    strongest: Annotated[
-        str | None, Option("--M", metavar="LIST", help="The M-model's strongest opinions.")
-    ] = None
-    r: Annotated[
-        str | None, Option("--r", metavar="LIST", help="Its ratios p/q, with q = 1 - p.")
-    ] = None
+class _Models(options.Model):
+    strongest: str | None = option("--M LIST", "The M-model's strongest opinions.")
+    r: str | None = option("--r LIST", "Its ratios p/q, with q = 1 - p.")
 
 
 @dataclass(frozen=True)
-class _Starts(StartOptions):
-    agents: Annotated[
-        str | None,
-        Option("--N", metavar="LIST", help="Numbers of agents, unless counts or a network fix it."),
-    ] = None
+class _Starts(options.Start):
+    agents: str | None = option("--N LIST", "Numbers of agents, unless counts or a network fix it.")
 
 
 def sweep(
-    out: Annotated[
-        Path, Option("--out", metavar="FILE.csv", help="The file to write, or to go on with.")
-    ],
+    *,
+    out: Path = option("--out FILE.csv", "The file to write, or to go on with.", ...),
     model: _Models,
     start: _Starts,
-    network: NetworkOptions,
-    random: RandomOptions,
-    vary: Annotated[
-        list[str] | None,
-        Option(
-            "--vary", metavar="NAME=LIST", help=f"A parameter's values; may be repeated. {_AXIS}"
-        ),
-    ] = None,
-    runs: Runs = "1000",
-    method: Method = "auto",
-    max_time: MaxTime = None,
-    scheduler: Annotated[
-        str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
-    ] = None,
-    plot: Plot = None,
-    as_json: Json = False,
+    network: options.Network,
+    random: options.Random,
+    vary: list[str] | None = option(
+        "--vary NAME=LIST",
+        "A parameter's values; may be repeated. A list such as 0.1,1,3, in which A:B:K is K values "
+        "from A to B on a log scale.",
+    ),
+    runs: str = options.RUNS,
+    method: str = options.METHOD,
+    max_time: str | None = options.MAX_TIME,
+    scheduler: str | None = option("--scheduler ADDRESS", "Run on this Dask scheduler."),
+    plot: Path | None = options.PLOT,
+    as_json: bool = options.JSON,
 ) -> None:
     """Simulate and predict over a grid of M, N and any parameters.
 
@@ -70,10 +50,7 @@ def sweep(
     """
     from theory.sweep.cluster import dask_executor
 
-    if plot:
-        from theory.figures import plots, style
-
-        style.require_image_path(plot)
+    require_outputs(out, plot=plot)
     lists = assignments("--vary", vary, "z=0.1,0.2", once=True)
     if model.source is None:
         model = replace(model, strongest=_either("M", model.strongest, lists))
@@ -103,6 +80,8 @@ def sweep(
             **arguments,
         )
     if plot:
+        from theory.figures import plots, style
+
         style.save(plots.plot_sweep(rows), plot)
     if noted := [row["note"] for row in rows if row["note"]]:
         console.note(
@@ -122,7 +101,7 @@ def _either(name: str, option: str | None, lists: dict[str, str]) -> Any:
     return lists.pop(name, option)
 
 
-def _rules(model: ModelOptions, lists: dict[str, str]) -> tuple["PairRule", dict[str, Any]]:
+def _rules(model: options.Model, lists: dict[str, str]) -> tuple["theory.PairRule", dict[str, Any]]:
     """The first rule, and the arguments of `run_sweep` that give them all."""
     sizes = model.strongest and numbers("M", model.strongest, integers=True)
     rule = replace(model, strongest=str(sizes[0])).rule() if sizes else model.rule()
@@ -143,7 +122,7 @@ def _rules(model: ModelOptions, lists: dict[str, str]) -> tuple["PairRule", dict
 
 
 def _population(
-    start: StartOptions, network: NetworkOptions, rule: "PairRule", encoding: str | None
+    start: options.Start, network: options.Network, rule: "theory.PairRule", encoding: str | None
 ) -> dict[str, Any]:
     from theory.model.graphs import is_drawn
 

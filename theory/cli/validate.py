@@ -1,22 +1,17 @@
 """`persuasion validate`."""
 
 import theory
-from theory.cli import console
+from theory.cli import console, options
 from theory.cli.checks import show_checks
-from theory.cli.options.common import Json, Quick
-from theory.cli.options.model import ModelOptions
-from theory.cli.options.network import NetworkOptions
-from theory.cli.options.population import StartOptions
-from theory.cli.options.random import RandomOptions
 
 
 def validate(
-    model: ModelOptions,
-    start: StartOptions,
-    network: NetworkOptions,
-    random: RandomOptions,
-    quick: Quick = False,
-    as_json: Json = False,
+    model: options.Model,
+    start: options.Start,
+    network: options.Network,
+    random: options.Random,
+    quick: bool = options.QUICK,
+    as_json: bool = options.JSON,
 ) -> int:
     """Hold every derived quantity against Monte Carlo.
 

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from scipy.interpolate import CubicSpline
 
 import mc
-from theory.figures.style import BLUE, GREEN, GREY, ORANGE, Plate, styled
+from theory.figures.style import BLUE, GREEN, GREY, ORANGE, Jobs, Plate, styled
 from theory.model.law import parameter
 from theory.model.m_model import MModel
 from theory.numeric.f_mn import f_MN
@@ -25,43 +25,31 @@ _RATIOS = {
     8: (0.01, 0.05, 0.2, 0.6, 1.2, 1.8, 2.5),
 }
 _LOOKS = {3: (GREEN, "s"), 5: (BLUE, "o"), 8: (ORANGE, "D")}
-_COLUMNS = (
-    "M",
-    "N",
-    "r",
-    "runs",
-    "tau",
-    "tau_se",
-    "predicted_tau",
-    "f",
-    "paper_tau2",
-    "large_r_limit",
-)
 
 
-def jobs(seed: int, effort: float) -> list[Callable[[], Any]]:
+def jobs(seed: int, effort: float) -> Jobs:
     points = [(M, r) for M, ratios in _RATIOS.items() for r in ratios]
     return [partial(_point, *point, effort, seed + index) for index, point in enumerate(points)]
 
 
-def _point(M: int, r: float, effort: float, seed: int) -> tuple[float, ...]:
+def _point(M: int, r: float, effort: float, seed: int) -> dict[str, float]:
     model = MModel(M, r=r)
     predicted = consensus_time(model, _N)
     meetings = predicted.mean if r > 1 else 40 + 0.5 / r  # per agent; it sets the cost of a run
     runs = max(6, round(effort * min(3e5 / meetings, 1000)))
     found = mc.consensus_times(model, _N, runs=runs, rng=seed, patience=None)
-    return (
-        M,
-        _N,
-        r,
-        runs,
-        found.mean,
-        found.se,
-        predicted.mean,
-        float(f_MN(M, _N)),
-        predicted.paper.tau2 or np.nan,
-        float(_limit(M)(r, _N)),
-    )
+    return {
+        "M": M,
+        "N": _N,
+        "r": r,
+        "runs": runs,
+        "tau": found.mean,
+        "tau_se": found.se,
+        "predicted_tau": predicted.mean,
+        "f": float(f_MN(M, _N)),
+        "paper_tau2": predicted.paper.tau2 or np.nan,
+        "large_r_limit": float(_limit(M)(r, _N)),
+    }
 
 
 @cache
@@ -69,14 +57,13 @@ def _limit(M: int) -> Callable[..., np.ndarray]:
     return lambdify([parameter("r"), N], large_r_limit(M)[1])
 
 
-def draw(points: list[tuple[float, ...]]) -> list[Plate]:
+def draw(points: list[dict[str, float]]) -> list[Plate]:
     with styled(8, 5.4) as figure:
         main = figure.subplots()
         inset = main.inset_axes((0.15, 0.43, 0.5, 0.55))
         for M, (colour, marker) in _LOOKS.items():
-            _, _, r, _, tau, se, predicted, f, second_stage, _ = np.array(
-                [p for p in points if p[0] == M]
-            ).T
+            own = [list(point.values()) for point in points if point["M"] == M]
+            _, _, r, _, tau, se, predicted, f, second_stage, _ = np.array(own).T
             fine = np.geomspace(r[0], r[-1], 400)
             curve = np.exp(CubicSpline(np.log(r), np.log(predicted))(np.log(fine)))
             inset.plot(fine, curve / f[0], color=colour, lw=0.9)
@@ -114,4 +101,5 @@ def draw(points: list[tuple[float, ...]]) -> list[Plate]:
         "Inset: dividing by f collapses the curves at small r, a little above the "
         "paper's (1 + r)/2r; at large r they approach r^M, slowly."
     )
-    return [Plate("fig4_consensus_time", caption, figure, [_COLUMNS, *points])]
+    rows: list[Any] = [list(points[0]), *(point.values() for point in points)]
+    return [Plate("fig4_consensus_time", caption, figure, rows)]

@@ -1,7 +1,6 @@
 """Figures 2 and 3: the densities over time, and their plateau, from the same two runs."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 import mc
-from theory.figures.style import BLUE, GREY, ORANGE, Plate, shades, styled
+from theory.figures.style import BLUE, GREY, ORANGE, Jobs, Plate, lettered, shades, styled
 from theory.model.m_model import MModel
 from theory.numeric.growth import growth_rate
 from theory.numeric.trajectory import covariance, trajectory
@@ -33,16 +32,15 @@ class _Run:
     untilted: np.ndarray
 
 
-def jobs(seed: int, effort: float) -> list[Callable[[], Any]]:
+def jobs(seed: int, effort: float) -> Jobs:
     return [partial(_run, *case, seed + index, effort) for index, case in enumerate(_CASES)]
 
 
 def _run(r: str, plateau_time: int, step: float, seed: int, effort: float) -> _Run:
     model = MModel(_M, r=r)
     t = np.arange(1000) * step
-    simulated = mc.trajectories(
-        model, _N, times=t, leap_size=None if effort >= 1 else 0.25, rng=seed
-    ).x[0]
+    leap_size = None if effort >= 1 else 0.25
+    simulated = mc.trajectories(model, _N, times=t, leap_size=leap_size, rng=seed).x[0]
     keep = min(len(t), int((simulated.max(axis=1) < 1).sum() * 1.03) + 1)
     signs = np.sign(np.array(model.states))
     # When a run leaves the plateau is chance, so the tilt is set to leave at the same time.
@@ -51,16 +49,8 @@ def _run(r: str, plateau_time: int, step: float, seed: int, effort: float) -> _R
     tilt = _N**-0.5 * math.exp(float(growth_rate(model)) * lead) * np.sign(simulated[-1] @ signs)
     solved = trajectory(model, t[:keep], tilt=tilt).x
     sd = np.sqrt(np.diag(covariance(model, _N, [plateau_time])[0]))
-    return _Run(
-        model,
-        t[:keep],
-        simulated[:keep],
-        solved,
-        tilt,
-        plateau_time,
-        sd,
-        trajectory(model, [plateau_time]).x[0],
-    )
+    untilted = trajectory(model, [plateau_time]).x[0]
+    return _Run(model, t[:keep], simulated[:keep], solved, tilt, plateau_time, sd, untilted)
 
 
 def draw(runs: list[_Run]) -> list[Plate]:
@@ -70,32 +60,21 @@ def draw(runs: list[_Run]) -> list[Plate]:
 def _evolution(runs: list[_Run]) -> Plate:
     rows: list[Any] = [("r", "t", "k", "x_monte_carlo", "x_rate_equations")]
     colours = shades(_M)
+    titles = [
+        f"$r = {run.model.r}$: {'polarized' if run.model.r > 1 else 'centralized'}, then consensus"
+        for run in runs
+    ]
     with styled(8, 3.9) as figure:
-        for axes, letter, run in zip(figure.subplots(1, 2, sharey=True), "ab", runs, strict=True):
-            for k, simulated, solved in zip(
-                map(int, run.model.states), run.simulated.T, run.solved.T, strict=True
-            ):
-                colour, every = colours[abs(k) - 1], len(run.t) // 30
-                axes.plot(run.t, solved, color=colour, ls="-" if k > 0 else "--", lw=1.1)
+        for axes, run in zip(lettered(figure, titles, sharey=True), runs, strict=True):
+            t, r, opinions = run.t, float(run.model.r), map(int, run.model.states)
+            for k, simulated, solved in zip(opinions, run.simulated.T, run.solved.T, strict=True):
+                colour, every = colours[abs(k) - 1], len(t) // 30
+                axes.plot(t, solved, color=colour, ls="-" if k > 0 else "--", lw=1.1)
                 shown = slice(every // 2 * (k < 0), None, every)
-                axes.plot(
-                    run.t[shown],
-                    simulated[shown],
-                    "o",
-                    ms=3.2,
-                    color=colour,
-                    mfc=colour if k > 0 else "white",
-                    mew=0.8,
-                )
-                rows += [
-                    (float(run.model.r), time, k, a, b)
-                    for time, a, b in zip(run.t, simulated, solved, strict=True)
-                ]
-            axes.set(yscale="log", ylim=(1e-5, 1.6), xlim=(0, run.t[-1]), xlabel="time $t$")
-            axes.set_title(
-                f"({letter}) $r = {run.model.r}$: "
-                f"{'polarized' if run.model.r > 1 else 'centralized'}, then consensus"
-            )
+                fill = colour if k > 0 else "white"
+                axes.plot(t[shown], simulated[shown], "o", ms=3.2, color=colour, mfc=fill, mew=0.8)
+                rows += [(r, time, k, *x) for time, *x in zip(t, simulated, solved, strict=True)]
+            axes.set(yscale="log", ylim=(1e-5, 1.6), xlim=(0, t[-1]), xlabel="time $t$")
         figure.axes[0].set_ylabel("density $x_k$")
         handles = [
             Line2D([], [], color=colour, label=f"$k = ±{k}$")
@@ -125,26 +104,14 @@ def _plateaus(runs: list[_Run]) -> Plate:
         for (top, bottom), letter, run in zip(panels.T, "ab", runs, strict=True):
             k, mixed = np.array(run.model.states), np.array(mixed_state(run.model), dtype=float)
             x = run.simulated[run.t.searchsorted(run.plateau_time)]
+            off, solved = 100 * (x / mixed - 1), 100 * (run.untilted / mixed - 1)
+            label = "rate equations at that time"
             for side in (k < 0, k > 0):
                 (line,) = top.plot(k[side], mixed[side], color=BLUE, label="mixed state")
-                (dashes,) = bottom.plot(
-                    k[side],
-                    100 * (run.untilted / mixed - 1)[side],
-                    color=GREY,
-                    ls="--",
-                    lw=1,
-                    label="rate equations at that time",
-                )
+                (dashes,) = bottom.plot(k[side], solved[side], "--", color=GREY, lw=1, label=label)
             dots = top.errorbar(k, x, run.plateau_sd, fmt="o", color=ORANGE, label="Monte Carlo")
             bottom.axhline(0, color=BLUE, lw=1)
-            bottom.errorbar(
-                k,
-                100 * (x / mixed - 1),
-                100 * run.plateau_sd / mixed,
-                fmt="o",
-                color=ORANGE,
-                capsize=2,
-            )
+            bottom.errorbar(k, off, 100 * run.plateau_sd / mixed, fmt="o", color=ORANGE, capsize=2)
             top.set(yscale="log", title=f"({letter}) $r = {run.model.r}$, $t = {run.plateau_time}$")
             bottom.set(xticks=k, xlabel="opinion $k$")
             columns = zip(k.tolist(), x, run.plateau_sd, mixed, run.untilted, strict=True)

@@ -1,24 +1,21 @@
 """Figure 6: the distribution of the consensus time."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 import mc
-from theory.figures.style import BLUE, Plate, styled
+from theory.figures.style import BLUE, Jobs, Plate, lettered, styled
 from theory.model.m_model import MModel
 from theory.numeric.prediction.consensus import consensus_time
 
 _RATIOS = (0.1, 0.6, 2)
 
 
-def jobs(seed: int, effort: float) -> list[Callable[[], Any]]:
-    return [
-        partial(_histogram, r, max(500, round(4000 * effort)), seed + index)
-        for index, r in enumerate(_RATIOS)
-    ]
+def jobs(seed: int, effort: float) -> Jobs:
+    runs = max(500, round(4000 * effort))
+    return [partial(_histogram, r, runs, seed + index) for index, r in enumerate(_RATIOS)]
 
 
 def _histogram(r: float, runs: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -32,15 +29,12 @@ def _histogram(r: float, runs: int, seed: int) -> tuple[np.ndarray, np.ndarray, 
 def draw(results: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> list[Plate]:
     rows: list[Any] = [("r", "tau_from", "tau_to", "density_monte_carlo", "density_predicted")]
     with styled(8, 3) as figure:
-        for axes, letter, r, (edges, simulated, predicted) in zip(
-            figure.subplots(1, 3), "abc", _RATIOS, results, strict=True
-        ):
+        panels = lettered(figure, [f"$r = {r}$" for r in _RATIOS])
+        for axes, r, (edges, simulated, predicted) in zip(panels, _RATIOS, results, strict=True):
             axes.stairs(simulated, edges, fill=True, color="#c9c9c9", label="Monte Carlo")
             axes.plot((edges[1:] + edges[:-1]) / 2, predicted, color=BLUE, label="prediction")
-            axes.set(title=f"({letter}) $r = {r}$", xlabel=r"consensus time $\tau$")
-            rows += [
-                (r, *values) for values in zip(edges, edges[1:], simulated, predicted, strict=False)
-            ]
+            axes.set(xlabel=r"consensus time $\tau$")
+            rows += [(r, *row) for row in zip(edges, edges[1:], simulated, predicted, strict=False)]
         figure.axes[0].set_ylabel("probability density")
         figure.axes[-1].legend()
     caption = (

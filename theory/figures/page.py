@@ -54,23 +54,19 @@ def report_page(
         ]
         for check in checks
     )
-    misses = (check.miss for check in checks if check.miss)
+    miss_rows = (
+        [escape(m.quantity), f"{m.paper:.5g}", f"{m.mc:.3g}", f"{m.paper / m.mc:.3g}"]
+        for m in filter(None, (check.miss for check in checks))
+    )
+    count = len(checks)
     return Template(Path(__file__).with_suffix(".html").read_text(encoding="utf-8")).substitute(
-        verdict=f"{failed} of {len(checks)} checks failed."
-        if failed
-        else f"All {len(checks)} checks pass.",
+        verdict=f"{failed} of {count} checks failed." if failed else f"All {count} checks pass.",
         figures="\n".join(_figure(number, *plate) for number, plate in enumerate(plates, start=1)),
         formulas="\n".join(_formulas()),
         checks=_table(
             ["check", "theory", "Monte Carlo", "tolerance", "of it, accuracy", "result"], check_rows
         ),
-        misses=_table(
-            ["quantity", "the paper", "Monte Carlo", "ratio"],
-            (
-                [escape(m.quantity), f"{m.paper:.5g}", f"{m.mc:.3g}", f"{m.paper / m.mc:.3g}"]
-                for m in misses
-            ),
-        ),
+        misses=_table(["quantity", "the paper", "Monte Carlo", "ratio"], miss_rows),
         command=escape(command),
         versions=escape(", ".join(f"{name} {version}" for name, version in versions.items())),
     )
@@ -110,8 +106,5 @@ def _table(header: list[str], rows: Iterable[list[str]]) -> str:
         "".join(f"<th>{name}</th>" for name in header),
         *("".join(f"<td>{cell}</td>" for cell in row) for row in rows),
     ]
-    return (
-        '<div class="table"><table>\n'
-        + "".join(f"<tr>{line}</tr>\n" for line in lines)
-        + "</table></div>"
-    )
+    body = "".join(f"<tr>{line}</tr>\n" for line in lines)
+    return f'<div class="table"><table>\n{body}</table></div>'

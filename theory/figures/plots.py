@@ -80,9 +80,7 @@ def plot_sweep(rows: list[dict[str, Any]]) -> Figure:
         label = f"${along}$" if along in ("M", "N", "r") else literal(along)
         panels[-1].set(xlabel=label, xscale=_scale([row[along] for row in rows]))
         low, high = panels[-1].get_xlim()
-        if (
-            panels[-1].get_xscale() == "log" and high < 100 * low
-        ):  # the default labels would overlap
+        if panels[-1].get_xscale() == "log" and high < 100 * low:  # the usual labels would overlap
             panels[-1].xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
             panels[-1].tick_params("x", which="minor", labelbottom=False)
         for axes in panels:

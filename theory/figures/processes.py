@@ -1,16 +1,15 @@
 """Figure 1: the two processes. The arrows come from the rule itself."""
 
-from collections.abc import Callable
 from typing import Any
 
-from theory.figures.style import BLUE, GREY, ORANGE, Plate, styled
+from theory.figures.style import BLUE, GREY, ORANGE, Jobs, Plate, styled
 from theory.model.m_model import meet
 
 _M = 4
 _PANELS = (("Compromise", "opposite sides", (-3, 2)), ("Persuasion", "same side", (1, 3)))
 
 
-def jobs(seed: int, effort: float) -> list[Callable[[], Any]]:
+def jobs(seed: int, effort: float) -> Jobs:
     return []
 
 
@@ -31,12 +30,8 @@ def draw(results: list[Any]) -> list[Plate]:
                 axes.plot(_place(old), 0.35, "o", ms=15, mfc="white", mec=colour, mew=1.5)
                 axes.plot(_place(new), 0.35, "o", ms=15, color=colour)
                 bend = -0.6 if new > old else 0.6
-                arrow = {
-                    "arrowstyle": "-|>",
-                    "color": colour,
-                    "connectionstyle": f"arc3,rad={bend}",
-                    "lw": 1.4,
-                }
+                arrow: Any = {"arrowstyle": "-|>", "connectionstyle": f"arc3,rad={bend}"}
+                arrow |= {"color": colour, "lw": 1.4}
                 axes.annotate("", (_place(new), 0.6), (_place(old), 0.6), arrowprops=arrow)
                 rows.append((name.lower(), old, new, str(probability)))
             axes.axvline(0, color=GREY, lw=0.8, ls=":")

@@ -51,15 +51,8 @@ def reproduce(
         figure.jobs(first_seed + index * _SEEDS_PER_FIGURE, 0.04 if quick else 1)
         for index, figure in enumerate(_FIGURES)
     ]
-    results = iter(
-        gathered(
-            [job for group in groups for job in group],
-            workers,
-            executor,
-            progress,
-            setup=one_blas_thread,
-        )
-    )
+    jobs = [job for group in groups for job in group]
+    results = iter(gathered(jobs, workers, executor, progress, setup=one_blas_thread))
     check_results, *figure_results = (list(islice(results, len(group))) for group in groups)
     checks = collected(check_results)
     plates = [
@@ -80,15 +73,12 @@ def reproduce(
             f"{plate.name}.pdf": rendered(plate.figure, "pdf"),
             f"{plate.name}.csv": csv_text(plate.rows),
         }
-    files["checks.csv"] = csv_text(
-        [columns, *([getattr(check, name) for name in columns] for check in checks)]
-    )
-    files["run.json"] = (
-        json.dumps({"seed": seed, "quick": quick, "versions": versions}, indent=2) + "\n"
-    )
-    files["index.html"] = report_page(
-        plates, checks, f"persuasion reproduce --seed {seed}{' --quick' * quick}", versions
-    )
+    rows = ([getattr(check, name) for name in columns] for check in checks)
+    record = {"seed": seed, "quick": quick, "versions": versions}
+    command = f"persuasion reproduce --seed {seed}{' --quick' * quick}"
+    files["checks.csv"] = csv_text([columns, *rows])
+    files["run.json"] = json.dumps(record, indent=2) + "\n"
+    files["index.html"] = report_page(plates, checks, command, versions)
     for name, content in files.items():
         write_whole(folder / name, content)
     return checks

@@ -2,7 +2,7 @@
 
 import io
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,12 +12,10 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from mc.inputs import InputError
-from theory.files.output import require_writable, write_whole
+from theory.files.output import write_whole
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"
-FORMATS = ("png", "pdf", "svg")
 _RC: Any = {
     "font.size": 10,
     "mathtext.fontset": "dejavusans",
@@ -33,9 +31,12 @@ _RC: Any = {
     "svg.hashsalt": "persuasion",  # otherwise each SVG gets new random ids
     "text.usetex": False,
 }
-_RC_LOCK = (
-    threading.RLock()
-)  # matplotlib's settings are global, and threads would restore them amiss
+# matplotlib's settings are global, and threads would restore them amiss.
+_RC_LOCK = threading.RLock()
+
+
+#: The work behind a figure. Its `draw` gets the results, in order.
+Jobs = list[Callable[[], Any]]
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,14 @@ def styled(width: float, height: float) -> Iterator[Figure]:
         yield Figure((width, height), layout="constrained")
 
 
+def lettered(figure: Figure, titles: Sequence[str], **options: Any) -> list[Any]:
+    """A row of panels, titled (a), (b) and so on."""
+    row = figure.subplots(1, len(titles), **options)
+    for axes, letter, title in zip(row, "abcdef", titles, strict=False):
+        axes.set_title(f"({letter}) {title}")
+    return list(row)
+
+
 def shades(count: int) -> np.ndarray:
     return matplotlib.colormaps["viridis"](np.linspace(0.85, 0, count))
 
@@ -65,21 +74,10 @@ def literal(text: str) -> str:
 
 def rendered(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
-    undated = {
-        "pdf": {"CreationDate": None},
-        "svg": {"Date": None},
-    }  # so that a seed fixes the bytes
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}  # a seed fixes the bytes
     with _RC_LOCK, matplotlib.rc_context(_RC):
         figure.savefig(buffer, format=kind, dpi=200, metadata=undated.get(kind))
     return buffer.getvalue()
-
-
-def require_image_path(path: Path) -> None:
-    if path.suffix.lower()[1:] not in FORMATS:
-        raise InputError(
-            f"cannot tell the image format of {path}; end the name in .png, .pdf or .svg"
-        )
-    require_writable(path)
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -3,21 +3,32 @@
 import inspect
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import is_dataclass
+from dataclasses import field, fields, is_dataclass
 from typing import Any
 
+from typer import Option
 from typer.core import TyperCommand
 
 _OUTPUT = {"--digits", "--format", "--json", "--out", "--plot", "--snapshots"}
 
 
+def option(usage: str, help: str, default: Any = None) -> Any:
+    """Declare a field of a group, or a parameter of a command. The default `...` requires it."""
+    flag, _, metavar = usage.partition(" ")
+    declared = Option(default, flag, metavar=metavar or None, help=help)
+    return field(default=default, metadata={"option": declared})
+
+
 def _options(target: Any) -> Iterator[tuple[inspect.Parameter, str]]:
-    """The single options of a command or group, each with its group's heading."""
-    for parameter in inspect.signature(target).parameters.values():
+    """The single options of a command or group, as typer takes them, each with its heading."""
+    declared = {each.name: each for each in fields(target)} if is_dataclass(target) else {}
+    for name, parameter in inspect.signature(target).parameters.items():
         if is_dataclass(parameter.annotation):
             yield from _options(parameter.annotation)
-        else:
-            yield parameter, getattr(target, "heading", "Options")
+            continue
+        if metadata := getattr(declared.get(name, parameter.default), "metadata", None):
+            parameter = parameter.replace(default=metadata["option"])
+        yield parameter, getattr(target, "heading", "Options")
 
 
 def _called(target: Any, values: dict[str, Any]) -> Any:

@@ -1,83 +1,50 @@
 """The options that choose a rule."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, ClassVar
-
-from typer import Option
+from typing import ClassVar
 
 import theory
+from theory.cli.options.groups import option
 from theory.cli.options.values import assignments, number
-
-if TYPE_CHECKING:
-    from theory.model.rule import PairRule
-
-Rejection = Annotated[
-    str | None,
-    Option(
-        "--rejection", metavar="X", help="Probability that an opposed pair moves apart (default 0)."
-    ),
-]
 
 
 @dataclass(frozen=True)
-class ModelOptions:
+class Model:
     heading: ClassVar = "Model"
 
-    strongest: Annotated[
-        str | None, Option("--M", metavar="M", help="The strongest opinion of the M-model.")
-    ] = None
-    r: Annotated[str | None, Option("--r", metavar="X", help="The ratio p/q, with q = 1 - p.")] = (
-        None
+    strongest: str | None = option("--M M", "The strongest opinion of the M-model.")
+    r: str | None = option("--r X", "The ratio p/q, with q = 1 - p.")
+    p: str | None = option("--p X", "Probability of persuasion.")
+    q: str | None = option("--q X", "Probability of compromise.")
+    rejection: str | None = option(
+        "--rejection X", "Probability that an opposed pair moves apart (default 0)."
     )
-    p: Annotated[str | None, Option("--p", metavar="X", help="Probability of persuasion.")] = None
-    q: Annotated[str | None, Option("--q", metavar="X", help="Probability of compromise.")] = None
-    rejection: Rejection = None
-    source: Annotated[
-        str | None,
-        Option(
-            "--rule",
-            metavar="FILE",
-            help=(
-                "Another pair rule: a TOML file, voter, approximate-majority, distant-repulsion, "
-                "naming-game or sis."
-            ),
-        ),
-    ] = None
-    settings: Annotated[
-        list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="Set a parameter of the rule; may be repeated."),
-    ] = None
-    zealots: Annotated[
-        list[str] | None,
-        Option(
-            "--zealots",
-            metavar="STATE=AMOUNT",
-            help="Agents that never change: a count, a share of N below 1, or a name for that "
-            "share. May be repeated. Write a negative state as --zealots=-2=1.",
-        ),
-    ] = None
-    noise: Annotated[
-        str | None,
-        Option(
-            "--noise",
-            metavar="ETA",
-            help="Probability that the first agent takes a random state instead; or a name for it.",
-        ),
-    ] = None
-    encoding: Annotated[
-        str | None,
-        Option(
-            "--encoding",
-            metavar="NAME",
-            help="Code page of a rule or survey file that is not Unicode.",
-        ),
-    ] = None
+    source: str | None = option(
+        "--rule FILE",
+        "Another pair rule: a TOML file, voter, approximate-majority, distant-repulsion, "
+        "naming-game or sis.",
+    )
+    settings: list[str] | None = option(
+        "--set NAME=VALUE", "Set a parameter of the rule; may be repeated."
+    )
+    zealots: list[str] | None = option(
+        "--zealots STATE=AMOUNT",
+        "Agents that never change: a count, a share of N below 1, or a name for that share. May be "
+        "repeated. Write a negative state as --zealots=-2=1.",
+    )
+    noise: str | None = option(
+        "--noise ETA",
+        "Probability that the first agent takes a random state instead; or a name for it.",
+    )
+    encoding: str | None = option(
+        "--encoding NAME", "Code page of a rule or survey file that is not Unicode."
+    )
 
     @property
     def is_empty(self) -> bool:
         return all(value is None or value in ([], ()) for value in vars(self).values())
 
-    def rule(self) -> "PairRule":
+    def rule(self) -> "theory.PairRule":
         rule = self._base().with_zealots(assignments("--zealots", self.zealots, "A=0.1", once=True))
         if self.noise is not None:
             rule = rule.with_noise(self.noise)
@@ -89,7 +56,7 @@ class ModelOptions:
             )
         return rule.with_values(settings) if settings else rule
 
-    def _base(self) -> "PairRule":
+    def _base(self) -> "theory.PairRule":
         values = {"r": self.r, "p": self.p, "q": self.q, "rejection": self.rejection}
         given = {name: value for name, value in values.items() if value is not None}
         if self.source is None:

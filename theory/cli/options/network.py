@@ -3,69 +3,45 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
-
-from typer import Option
+from typing import Any, ClassVar
 
 import theory
 from theory.cli import console
-from theory.cli.options.population import StartOptions, typed_start
+from theory.cli.options.groups import option
+from theory.cli.options.population import Start, typed_start
 from theory.cli.options.values import assignments, number, one_of
-
-if TYPE_CHECKING:
-    from theory.model.network import Network
-    from theory.model.rule import PairRule
 
 
 @dataclass(frozen=True)
-class NetworkOptions:
+class Network:
     heading: ClassVar = "Network"
 
-    spec: Annotated[
-        str | None,
-        Option(
-            "--network",
-            metavar="SPEC",
-            help="A file (edge list, GML, GraphML, Pajek, Matrix Market), ring:N, lattice:L, or "
-            "with --N a random graph of mean degree Z: regular:Z, random:Z, scale-free:Z, "
-            "small-world:Z,BETA.",
-        ),
-    ] = None
-    update: Annotated[
-        str | None,
-        Option(
-            "--update",
-            metavar="node|reverse|edge",
-            help="Draw the first agent and then a neighbour (default), the second agent and then "
-            "a neighbour, or an edge.",
-        ),
-    ] = None
-    weighted: Annotated[
-        bool, Option("--weighted", help="Draw neighbours or edges in proportion to their weights.")
-    ] = False
-    directed: Annotated[
-        bool, Option("--directed", help="An arc runs from the first agent to the second.")
-    ] = False
-    largest_component: Annotated[
-        bool, Option("--largest-component", help="Keep the largest of several pieces.")
-    ] = False
-    ends: Annotated[
-        str | None,
-        Option(
-            "--ends",
-            metavar="A,B",
-            help="The columns that name an edge's ends, by heading or number; a third has weights.",
-        ),
-    ] = None
-    meaning: Annotated[
-        list[str] | None,
-        Option(
-            "--meaning",
-            metavar="VALUE=STATE",
-            help="With --start node:ATTRIBUTE or node:TABLE, which give each agent its own "
-            "opinion: the state that a value stands for. May be repeated.",
-        ),
-    ] = None
+    spec: str | None = option(
+        "--network SPEC",
+        "A file (edge list, GML, GraphML, Pajek, Matrix Market), ring:N, lattice:L, or with --N a "
+        "random graph of mean degree Z: regular:Z, random:Z, scale-free:Z, small-world:Z,BETA.",
+    )
+    update: str | None = option(
+        "--update node|reverse|edge",
+        "Draw the first agent and then a neighbour (default), the second agent and then a "
+        "neighbour, or an edge.",
+    )
+    weighted: bool = option(
+        "--weighted", "Draw neighbours or edges in proportion to their weights.", False
+    )
+    directed: bool = option("--directed", "An arc runs from the first agent to the second.", False)
+    largest_component: bool = option(
+        "--largest-component", "Keep the largest of several pieces.", False
+    )
+    ends: str | None = option(
+        "--ends A,B",
+        "The columns that name an edge's ends, by heading or number; a third has weights.",
+    )
+    meaning: list[str] | None = option(
+        "--meaning VALUE=STATE",
+        "With --start node:ATTRIBUTE or node:TABLE, which give each agent its own opinion: the "
+        "state that a value stands for. May be repeated.",
+    )
 
     @property
     def given(self) -> bool:
@@ -85,7 +61,13 @@ class NetworkOptions:
         is_plain = not any((self.weighted, self.directed, self.ends, self.meaning))
         return degree if kind.strip().lower() == "regular" and is_plain else None
 
-    def load(self, N: Any, encoding: str | None = None, seed: Any = None) -> "Network":
+    def seed(self, text: str | None) -> Any:
+        """--seed, for a command that draws nothing else."""
+        if text is not None and not self.given:
+            raise theory.InputError("here --seed only fixes a random --network; leave it out")
+        return number("the seed", text)
+
+    def load(self, N: Any, encoding: str | None = None, seed: Any = None) -> "theory.Network":
         """Make the network, and say what was read."""
         with suppress(OSError, ValueError):
             if (size := Path(self.spec or "").stat().st_size) > 10**7:
@@ -106,7 +88,7 @@ class NetworkOptions:
         return network
 
     def population(
-        self, start: StartOptions, rule: "PairRule", encoding: str | None, seed: Any = None
+        self, start: Start, rule: "theory.PairRule", encoding: str | None, seed: Any = None
     ) -> dict[str, Any]:
         """The `N` and `start` arguments of the library's functions, and `network` if given."""
         is_named = start.start.lower().startswith("node:")
@@ -131,7 +113,7 @@ class NetworkOptions:
         return population | {"network": network}
 
     def _opinions(
-        self, start: StartOptions, network: "Network", rule: "PairRule", encoding: str | None
+        self, start: Start, network: "theory.Network", rule: "theory.PairRule", encoding: str | None
     ) -> Any:
         import numpy as np
 

@@ -3,40 +3,28 @@
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
-
-from typer import Option
+from typing import Any, ClassVar
 
 import theory
-from theory.cli.options.survey import SurveyOptions
+from theory.cli.options.groups import option
+from theory.cli.options.survey import Survey
 from theory.cli.options.values import number, numbers
-
-if TYPE_CHECKING:
-    from theory.model.rule import PairRule
 
 
 @dataclass(frozen=True)
-class StartOptions:
+class Start:
     heading: ClassVar = "Population"
 
-    agents: Annotated[
-        str | None,
-        Option("--N", metavar="N", help="Number of agents; not needed when --start gives counts."),
-    ] = None
-    start: Annotated[
-        str,
-        Option(
-            "--start",
-            metavar="START",
-            help=(
-                "uniform, equal, all:STATE, counts or densities in state order such as "
-                "5,0,2,3, a survey file, or on a network node:ATTRIBUTE or node:TABLE."
-            ),
-        ),
-    ] = "uniform"
-    survey: SurveyOptions = field(default_factory=SurveyOptions)
+    agents: str | None = option("--N N", "Number of agents; not needed when --start gives counts.")
+    start: str = option(
+        "--start START",
+        "uniform, equal, all:STATE, counts or densities in state order such as 5,0,2,3, a survey "
+        "file, or on a network node:ATTRIBUTE or node:TABLE.",
+        "uniform",
+    )
+    survey: Survey = field(default_factory=Survey)
 
-    def population(self, rule: "PairRule", encoding: str | None) -> dict[str, Any]:
+    def population(self, rule: "theory.PairRule", encoding: str | None) -> dict[str, Any]:
         """The `N` and `start` arguments of the library's functions."""
         N, start = number("N", self.agents), typed_start(self.start)
         if start is None:

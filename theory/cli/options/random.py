@@ -1,31 +1,21 @@
 """The options of work that draws random numbers."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Any, ClassVar
 
-from typer import Option
-
+from theory.cli.options.groups import option
 from theory.cli.options.values import number
 
 
 @dataclass(frozen=True)
-class RandomOptions:
+class Random:
     heading: ClassVar = "Seed and workers"
 
-    typed_seed: Annotated[
-        str | None,
-        Option(
-            "--seed",
-            metavar="S",
-            help=(
-                "Fixes the numbers, whatever --workers is. If left out, one is drawn and reported."
-            ),
-        ),
-    ] = None
-    workers: Annotated[
-        str | None,
-        Option("--workers", metavar="W", help="Processes to use (default: one for each core)."),
-    ] = None
+    typed_seed: str | None = option(
+        "--seed S",
+        "Fixes the numbers, whatever --workers is. If left out, one is drawn and reported.",
+    )
+    workers: str | None = option("--workers W", "Processes to use (default: one for each core).")
 
     def arguments(self) -> dict[str, Any]:
         """The `rng` and `workers` arguments of the library's functions."""

@@ -2,65 +2,41 @@
 
 import re
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
-
-from typer import Option
+from typing import Any, ClassVar
 
 import theory
 from theory.cli import console
-
-if TYPE_CHECKING:
-    from theory.model.rule import PairRule
+from theory.cli.options.groups import option
 
 
 @dataclass(frozen=True)
-class SurveyOptions:
+class Survey:
     heading: ClassVar = "Survey"
 
-    column: Annotated[
-        str | None,
-        Option("--column", metavar="NAME", help="The column of answers, by heading or number."),
-    ] = None
-    scale: Annotated[
-        str | None,
-        Option(
-            "--scale",
-            metavar="ANSWERS",
-            help=(
-                "The survey's answers in state order: 1..6, or labels between "
-                "commas. An extra one in the middle is neutral."
-            ),
-        ),
-    ] = None
-    neutral: Annotated[
-        str,
-        Option(
-            "--neutral",
-            metavar="refuse|drop|split",
-            help="What to do with neutral answers. Blanks are always left out.",
-        ),
-    ] = "refuse"
-    weight: Annotated[
-        str | None,
-        Option(
-            "--weight",
-            metavar="COLUMN",
-            help="Its column of counts, shares or weights; none if each row is one person.",
-        ),
-    ] = None
-    missing: Annotated[
-        list[str] | None,
-        Option("--missing", metavar="A,B", help="Answers to leave out, as in --missing=-9,99."),
-    ] = None
-    where: Annotated[
-        list[str] | None,
-        Option("--where", metavar="COLUMN=VALUE", help="Only these rows; may be repeated."),
-    ] = None
-    sheet: Annotated[
-        str | None, Option("--sheet", metavar="NAME", help="A workbook's sheet, by name or number.")
-    ] = None
+    column: str | None = option("--column NAME", "The column of answers, by heading or number.")
+    scale: str | None = option(
+        "--scale ANSWERS",
+        "The survey's answers in state order: 1..6, or labels between commas. An extra one in the "
+        "middle is neutral.",
+    )
+    neutral: str = option(
+        "--neutral refuse|drop|split",
+        "What to do with neutral answers. Blanks are always left out.",
+        "refuse",
+    )
+    weight: str | None = option(
+        "--weight COLUMN",
+        "Its column of counts, shares or weights; none if each row is one person.",
+    )
+    missing: list[str] | None = option(
+        "--missing A,B", "Answers to leave out, as in --missing=-9,99."
+    )
+    where: list[str] | None = option("--where COLUMN=VALUE", "Only these rows; may be repeated.")
+    sheet: str | None = option("--sheet NAME", "A workbook's sheet, by name or number.")
 
-    def counts(self, path: str, rule: "PairRule", N: Any, encoding: str | None) -> tuple[int, ...]:
+    def counts(
+        self, path: str, rule: "theory.PairRule", N: Any, encoding: str | None
+    ) -> tuple[int, ...]:
         survey = theory.read_survey(
             path,
             rule,

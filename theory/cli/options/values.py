@@ -13,9 +13,20 @@ def number(name: str, text: str | None) -> Any:
     return None if text is None else read_number(name, text)
 
 
+def count(name: str, text: str | None, least: int, most: int) -> Any:
+    from mc.inputs import whole
+
+    return None if text is None else whole(name, number(name, text), least, most)
+
+
+def duration(name: str, text: str | None) -> float | None:
+    from mc.inputs import time_array
+
+    return None if text is None else float(time_array([number(name, text)], name)[0])
+
+
 def numbers(name: str, text: str, integers: bool = False) -> list[Any]:
     """A list, in which A:B:K is K values on a log scale, rounded to six digits or to integers."""
-    from mc.inputs import whole
     from theory import limits
 
     values = []
@@ -23,13 +34,13 @@ def numbers(name: str, text: str, integers: bool = False) -> list[Any]:
         if part.count(":") != 2:
             values.append(number(name, part))
             continue
-        first, last, count = (number(name, piece) for piece in part.split(":"))
-        count = whole(f"the number of values in {part}", count, 2, limits.OUTPUT_ROWS)
+        first, last = (number(name, piece) for piece in part.split(":")[:2])
+        size = count(f"the number of values in {part}", part.split(":")[2], 2, limits.OUTPUT_ROWS)
         if not all(1e-100 <= end <= 1e100 for end in (first, last)):
             raise theory.InputError(f"the log range {part} needs both ends from 1e-100 to 1e100")
         inner = (
-            Fraction(f"{first * (last / first) ** (k / (count - 1)):.6g}")
-            for k in range(1, count - 1)
+            Fraction(f"{first * (last / first) ** (k / (size - 1)):.6g}")
+            for k in range(1, size - 1)
         )
         values += [first, *(map(round, inner) if integers else inner), last]
     return values
