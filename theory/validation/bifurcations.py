@@ -3,14 +3,12 @@
 import numpy as np
 from scipy.linalg import eig, null_space
 
-import mc
 from theory.numeric.branches.diagram import diagram
 from theory.numeric.field import Field
-from theory.validation.check import Check, Setting, compare_means
+from theory.validation.check import GAUSSIAN, Check, Setting, compare_means
 
 _AGENTS = 10**12
 _PUSH = 5e-4  # far above the noise, and small enough that its cube is below it
-_GAUSSIAN = 1000  # agents that a state needs before its noise is close to Gaussian
 _MOST_STATES = 12
 
 
@@ -21,32 +19,23 @@ def check_bifurcations(setting: Setting) -> list[Check]:
     if varied is None or setting.network is not None or len(rule.states) > _MOST_STATES:
         return []
     others = rule.law.free_share.xreplace(rule.values | {varied: 0})
-    top = (
-        others / sum(g.share == varied for g in rule.law.zealots)
-        if rule.law.free_share.has(varied)
-        else 1
-    )
+    top = others / groups if (groups := sum(g.share == varied for g in rule.law.zealots)) else 1
     found = diagram(rule, {varied.name: (0, top)}).bifurcations
     point = next((each for each in found if each.kind != "hopf"), None)
     if point is None:
         return []
-    rule, x, rng = (
-        rule.with_values({varied.name: float(point.value)}),
-        np.array(point.x),
-        setting.rng,
-    )
-    field = Field(rule)
+    rule = rule.with_values({varied.name: float(point.value)})
+    field, x, rng = Field(rule), np.array(point.x), setting.rng
     weights, direction = _neutral_mode(field, x)
     time = 5 / field.pace
 
     def moved(push: float) -> np.ndarray:
         start = np.maximum(x + push * direction, 0)
-        options = {"times": [0, time], "runs": setting.runs(60), "leap_size": 0.1, "rng": rng}
-        runs = mc.trajectories(rule, _AGENTS, start=start, **options).x  # type: ignore[arg-type]
+        runs = setting.paths(rule, _AGENTS, [0, time], 60, start=start, leap_size=0.1, rng=rng).x
         return runs[:, 1] - runs[:, 0]
 
     still, once, twice = (moved(k * _PUSH) for k in range(3))
-    crowded, where = x * _AGENTS > _GAUSSIAN, f"{point.kind} at {varied} = {float(point.value):.6g}"
+    crowded, where = x * _AGENTS > GAUSSIAN, f"{point.kind} at {varied} = {float(point.value):.6g}"
     return [
         compare_means(
             "bifurcation point",

@@ -1,5 +1,6 @@
 """The result of a check, and the statistics that all checks share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -9,9 +10,13 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 from scipy.stats import binom
 
+import mc
+from mc.ensemble import run_to_rest
 from mc.start import apportion
 from theory.model.rule import PairRule
+from theory.numeric.master.configurations import configuration_count
 
+GAUSSIAN = 1000  # agents that a state needs before its noise is close to Gaussian
 _MOST_STEPS = 2 * 10**9  # about ten seconds
 MOST_CHECKS = 70
 #: The chance that one check fails on a correct model. All together stay under 0.5%, which leaves
@@ -61,6 +66,18 @@ class Setting:
     def runs(self, usual: int) -> int:
         return max(30, round(usual * self.effort))
 
+    def paths(
+        self, rule: PairRule, N: int | None, times: Any, runs: int, **options: Any
+    ) -> "mc.Trajectories":
+        """`mc.trajectories`, with the usual `runs` scaled by the effort."""
+        options = {"rng": self.rng} | options
+        return mc.trajectories(rule, N, times=times, runs=self.runs(runs), **options)
+
+    def to_rest(self, runs: int) -> "mc.ConsensusTimes":
+        """So many runs of the setting itself. Theory must vouch that they end."""
+        options = {"start": self.start, "network": self.network, "patience": None}
+        return run_to_rest(self.rule, self.N, runs=runs, rng=self.rng, **options)
+
     def runs_to_resolve(self, usual: int, time: Any, N: int, resolution: float) -> int:
         """More runs than usual, if affordable, until the relative sampling tolerance of a `time`
         with this mean and sd is `resolution`."""
@@ -74,6 +91,11 @@ class Setting:
     def sized(self) -> PairRule:
         """The rule with its zealots as shares, which hold at any other N too."""
         return self.rule.sized(self.N)
+
+    def largest_quick_N(self, most: int) -> int:
+        """Up to `most` agents, for which the master equation is solved at once."""
+        size, sizes = len(self.rule.states), range(2, min(self.N, most) + 1)
+        return max((N for N in sizes if configuration_count(N, size) <= 2500), default=2)
 
     def resized(self, N: int) -> "Setting":
         """Well mixed and in the same proportions, except that no group of zealots is lost."""
@@ -98,7 +120,7 @@ class Setting:
 def compare(
     name: str,
     theory: ArrayLike,
-    mc: ArrayLike,
+    measured: ArrayLike,
     se: ArrayLike,
     *,
     runs: int,
@@ -108,7 +130,7 @@ def compare(
 ) -> Check:
     """Student's t test on each value, with Bonferroni's correction for their number."""
     expected, found, noise, allowed = (
-        np.ravel(a) for a in np.broadcast_arrays(theory, mc, se, accuracy)
+        np.ravel(a) for a in np.broadcast_arrays(theory, measured, se, accuracy)
     )
     tolerance = -stdtrit(runs - 1, FALSE_ALARM / (2 * len(found))) * noise + allowed
     tolerance = np.maximum(tolerance, 1e-9 * abs(expected) + 1e-300)  # a result that no run varies
@@ -125,25 +147,36 @@ def compare_means(name: str, theory: ArrayLike, samples: np.ndarray, **options: 
 
 
 def compare_spread(
-    name: str, theory: ArrayLike, samples: np.ndarray, kurtosis: float = 3, **options: Any
+    name: str, theory: ArrayLike, samples: np.ndarray, kurtosis: float = np.nan, **options: Any
 ) -> Check:
     """The standard deviation, with an error from the fourth moment.
 
     A sample that happens to lack its tail understates both. So the error takes the larger of the
-    theory's and the sample's spread, and of their kurtosis.
+    theory's and the sample's spread, and of their kurtosis, which is at least a Gaussian's.
     """
     sd = samples.std(axis=0, ddof=1)
     sampled = (((samples - samples.mean(axis=0)) / np.where(sd > 0, sd, 1)) ** 4).mean(axis=0)
-    excess = np.maximum(np.fmax(sampled, kurtosis) - 1, 2)
+    excess = np.maximum(np.fmax(sampled, kurtosis), 3) - 1
     se = np.maximum(sd, theory) * np.sqrt(excess / (4 * len(samples)))
     return compare(name, theory, sd, se, runs=len(samples), **options)
 
 
+def compare_predicted(
+    name: str, predicted: Any, times: np.ndarray, accuracy: Sequence[float], detail: str
+) -> list[Check]:
+    """The mean and the spread, each with its relative `accuracy`. Their names replace the {}."""
+    mean, sd, (of_mean, of_sd, *_) = predicted.mean, predicted.sd, accuracy
+    return [
+        compare_means(name.format("mean"), mean, times, accuracy=of_mean * mean, detail=detail),
+        compare_spread(name.format("spread"), sd, times, accuracy=of_sd * sd, detail=detail),
+    ]
+
+
 def compare_odds(
-    name: str, theory: dict[str, float], mc: dict[str, float], runs: int, **options: Any
+    name: str, theory: dict[str, float], wins: dict[str, float], runs: int, **options: Any
 ) -> Check:
-    endings = [ending for ending in theory if theory[ending] or mc[ending]]
-    expected, found = (np.array([odds[ending] for ending in endings]) for odds in (theory, mc))
+    endings = [ending for ending in theory if theory[ending] or wins[ending]]
+    expected, found = (np.array([odds[ending] for ending in endings]) for odds in (theory, wins))
     # A rare ending is not Gaussian, so the error is made to match the binomial's own tail.
     level = FALSE_ALARM / (2 * len(endings))
     least, most = (tail(level, runs, expected.clip(0, 1)) for tail in (binom.ppf, binom.isf))

@@ -4,7 +4,6 @@ import numpy as np
 import sympy as sp
 from scipy.linalg import eig
 
-import mc
 from mc.inputs import InputError
 from theory.model.m_model import MModel
 from theory.model.rule import PairRule
@@ -56,20 +55,8 @@ def _pushed(name: str, rule: PairRule, rate: float, setting: Setting, where: str
     push, gauge = pairs @ right[:, leading].real, pairs @ left[:, leading].real
     push *= _PUSH / abs(push[push != 0] / x[push != 0]).max()
     time = min(1 / abs(rate), 30 / field.pace)
-    runs = mc.trajectories(
-        rule,
-        _N,
-        times=[0, time],
-        runs=setting.runs(30),
-        start=(x + push) / x.sum(),
-        leap_size=0.1,
-        rng=setting.rng,
-    )
+    runs = setting.paths(rule, _N, [0, time], 30, start=(x + push) / x.sum(), leap_size=0.1)
     first, last = (runs.x @ gauge).T
-    return compare_means(
-        name,
-        rate,
-        np.log(abs(last / first)) / time,
-        accuracy=_ACCURACY * abs(rate),
-        detail=f"the growth of a small bias at the mixed state, N = 1e13{where}",
-    )
+    found = np.log(abs(last / first)) / time
+    detail = f"the growth of a small bias at the mixed state, N = 1e13{where}"
+    return compare_means(name, rate, found, accuracy=_ACCURACY * abs(rate), detail=detail)

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 import mc
-from mc.ensemble import run_to_rest
 from mc.inputs import InputError
 from mc.long_run import sample
 from theory.long_run import find_stationary
 from theory.numeric.linear_noise import TOO_LARGE
-from theory.numeric.master.configurations import configuration_count
 from theory.numeric.master.exact import solve_exactly
 from theory.validation.check import Check, Setting, compare, compare_means
 
@@ -55,9 +53,7 @@ def check_final(setting: Setting) -> list[Check]:
     exact = solve_exactly(small.rule, small.N, start=small.start)
     if exact.mean * small.N * runs > 30 * _STEPS:
         raise InputError(f"τ = {exact.mean:.2g} at N = {small.N} is too long to simulate")
-    found = run_to_rest(
-        small.rule, small.N, runs=runs, start=small.start, patience=None, rng=setting.rng
-    )
+    found = small.to_rest(runs)
     expected, mean, se = (
         np.array(list(values.values())) for values in (exact.final, found.final, found.final_se)
     )
@@ -67,9 +63,7 @@ def check_final(setting: Setting) -> list[Check]:
 
 
 def _small(setting: Setting) -> Setting:
-    size = len(setting.rule.states)
-    quick = (N for N in range(3, 9) if configuration_count(N, size) <= 2500)
-    return setting.resized(min(setting.N, max(quick, default=2)))
+    return setting.resized(setting.largest_quick_N(8))
 
 
 def _sampled(setting: Setting, runs: int, steps: int) -> mc.Stationary:
@@ -87,12 +81,9 @@ def _compared(
     detail = f"N = {found.N:,}, {found.runs} runs of length {found.time:.3g}"
     rare = 10 / (found.runs * found.time * found.N)  # a state that no run may happen to visit
     return [
-        compare_means(f"{name} mean", expected.mean, means, accuracy=of_mean + rare, detail=detail),
-        compare_means(
-            f"{name} variance",
-            expected.variance,
-            squares,
-            accuracy=of_variance + rare / found.N,
-            detail=detail,
-        ),
+        compare_means(f"{name} {what}", value, samples, accuracy=allowed, detail=detail)
+        for what, value, samples, allowed in (
+            ("mean", expected.mean, means, of_mean + rare),
+            ("variance", expected.variance, squares, of_variance + rare / found.N),
+        )
     ]

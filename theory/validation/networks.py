@@ -7,17 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-import mc
-from mc.inputs import InputError
 from theory.files.network import network
 from theory.model.network import Network
 from theory.numeric.master.exact import solve_exactly
 from theory.numeric.pair_approximation import fastest_rate, solve_pairs
-from theory.validation.check import (
-    Check,
-    Setting,
-    compare_means,
-)
+from theory.validation.check import Check, Setting, compare_means
 from theory.validation.times import compare_exact
 
 #: The pair approximation's accuracy in any share, up to half the time of the rule's fastest change.
@@ -35,8 +29,6 @@ def check_exact_on_a_graph(setting: Setting) -> list[Check]:
     if rule.zealots:
         rule = replace(setting, start="uniform").resized(graph.agents).rule
     exact = solve_exactly(rule, network=graph, start=start)
-    if exact.mean * graph.agents * setting.runs(10_000) > 10**9:
-        raise InputError(f"τ = {exact.mean:.2g} on {graph.agents} agents is too long to simulate")
     part = "" if graph is whole else f"{graph.agents} neighbouring agents of "
     small = replace(setting, rule=rule, N=graph.agents, start=start, network=graph)
     return compare_exact(small, exact, " on a graph", f"the master equation on {part}{whole.name}")
@@ -59,16 +51,9 @@ def check_pair_approximation(setting: Setting) -> list[Check]:
     graph = network(f"regular:{min(max(degree, 6), 12)}", N=N, rng=rng)
     times, start = np.array([0.25, 0.5]) / (fastest_rate(rule) or 1), setting.sloped_start
     expected = solve_pairs(rule, times, network=graph, start=start)
-    found = mc.trajectories(
-        rule, network=graph, times=times, runs=setting.runs(60), start=start, rng=rng
-    )
+    found = setting.paths(rule, None, times, 60, network=graph, start=start, rng=rng)
     assert found.discord is not None
-    return [
-        compare_means(
-            "pair approximation",
-            np.column_stack([expected.x, expected.discord]),
-            np.dstack([found.x, found.discord]),
-            accuracy=PAIR_ACCURACY,
-            detail=f"the densities and the discord at two early times, on {graph.name}, N = {N:,}",
-        )
-    ]
+    shares, runs = np.c_[expected.x, expected.discord], np.dstack([found.x, found.discord])
+    detail = f"the densities and the discord at two early times, on {graph.name}, N = {N:,}"
+    name = "pair approximation"
+    return [compare_means(name, shares, runs, accuracy=PAIR_ACCURACY, detail=detail)]

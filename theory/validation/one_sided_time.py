@@ -1,9 +1,10 @@
 """The check of the predicted time on a network, where only a start on one side has one."""
 
-from mc.ensemble import run_to_rest
+from dataclasses import replace
+
 from mc.inputs import InputError
 from theory.numeric.prediction.consensus import predict, stated_accuracy
-from theory.validation.check import Check, Setting, compare_means, compare_spread
+from theory.validation.check import Check, Setting, compare_predicted
 
 _MOST_MEETINGS = 2 * 10**8
 
@@ -23,20 +24,6 @@ def check_one_sided_time(setting: Setting) -> list[Check]:
     runs = min(setting.runs(6000), int(_MOST_MEETINGS / (predicted.mean * network.agents)))
     if runs < setting.runs(100):
         raise InputError(f"τ = {predicted.mean:.2g} is too long to simulate on this network")
-    found = run_to_rest(
-        rule, runs=runs, start=start, network=network, patience=None, rng=setting.rng
-    )
-    of_mean, of_spread, _ = stated_accuracy(1000)  # the error depends on the graph, and not on N
-    return [
-        compare(
-            f"predicted {name} from one side",
-            value,
-            found.times,
-            accuracy=accuracy * value,
-            detail=start,
-        )
-        for name, compare, value, accuracy in (
-            ("mean of τ", compare_means, predicted.mean, of_mean),
-            ("spread of τ", compare_spread, predicted.sd, of_spread),
-        )
-    ]
+    times = replace(setting, start=start).to_rest(runs).times
+    accuracy = stated_accuracy(1000)  # the error depends on the graph, and not on N
+    return compare_predicted("predicted {} of τ from one side", predicted, times, accuracy, start)

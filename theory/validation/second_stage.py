@@ -24,22 +24,15 @@ def check_second_stage_mean(setting: Setting) -> list[Check]:
     if setting.network is not None:
         return []
     model, N = MModel(_rungs(setting), r=1), 1000
-    times = run_to_rest(model, start=_at_one(model, N), runs=setting.runs(3000), rng=setting.rng)
-    mean = float(second_stage_mean(model.M, N) / (2 * model.p))
-    detail = "from all at 1, N = 1,000"
-    return [
-        compare_means(
-            "mean of τ₂", mean, times.times, accuracy=MIXED_ACCURACY * mean, detail=detail
-        )
-    ]
+    times = run_to_rest(model, N, start="all:1", runs=setting.runs(3000), rng=setting.rng).times
+    mean, detail = float(second_stage_mean(model.M, N) / (2 * model.p)), "from all at 1, N = 1,000"
+    return [compare_means("mean of τ₂", mean, times, accuracy=MIXED_ACCURACY * mean, detail=detail)]
 
 
 def check_f_expansion(setting: Setting) -> list[Check]:
     model, N = MModel(5, r=1), 10**9
     time = float(f_expansion(5, order=4).subs(N_symbol, N) / (2 * model.p))
-    runs = mc.trajectories(
-        model, times=[time], runs=setting.runs(400), start=_at_one(model, N), rng=setting.rng
-    )
+    runs = setting.paths(model, N, [time], 400, start="all:1")
     detail = "agents short of M at f/(2p), with f to order 4; M = 5, N = 1e9"
     return [compare_means("series for f", 1, N - runs.counts[:, 0, -1], detail=detail)]
 
@@ -55,7 +48,7 @@ def check_stage_on_network(setting: Setting) -> list[Check]:
     if 30 * steps > 5 * _STEPS:
         raise InputError("the second stage on this network takes too long to simulate many times")
     model, runs = MModel(M, p=p, q=1), setting.runs(int(min(4000, _STEPS / steps)))
-    options = {"start": _at_one(model, N), "network": network, "runs": runs, "rng": setting.rng}
+    options = {"start": "all:1", "network": network, "runs": runs, "rng": setting.rng}
     behind = N - mc.trajectories(model, times=[f / (2 * p)], **options).counts[:, 0, -1]
     # Agents that mostly meet each other are far from independent, and so are those of a tiny graph.
     pairs = sparse.coo_array((N * network.probability, (network.first, network.second)), (N, N))
@@ -79,7 +72,3 @@ def _rungs(setting: Setting) -> int:
     if len(set(rates)) > 1 or not rates[0]:
         raise InputError("it needs a winning side whose agents step outward at one rate")
     return len(side)
-
-
-def _at_one(model: MModel, N: int) -> list[int]:
-    return [N * (state == 1) for state in model.states]

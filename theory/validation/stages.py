@@ -44,20 +44,14 @@ def check_one_sided_stage(setting: Setting) -> list[Check]:
     stage = laplace_solution(rule.structure, initial)
     times = np.array([1, 2, 4]) / float(max(climbing))
     x = lambdify([stage.t], stage.equations)(times).T
-    runs = mc.trajectories(
-        rule, N, times=times, runs=setting.runs(100), start=start, leap_size=0.1, rng=rng
-    )
+    runs = setting.paths(rule, N, times, 100, start=start, leap_size=0.1, rng=rng)
     detail = "every density at three times, N = 1e8"
     checks = [compare_means("Laplace solution", x, runs.x[:, :, side], detail=detail)]
     if tau2 := paper_estimates(rule, 1000).tau2:
-        first = f"all:{rule.states[side[0]]}"
-        last = mc.trajectories(
-            rule, 1000, times=[tau2], runs=setting.runs(2000), start=first, rng=rng
-        )
+        last = setting.paths(rule, 1000, [tau2], 2000, start=f"all:{rule.states[side[0]]}", rng=rng)
+        behind = 1000 - last.counts[:, 0, side[-1]]
         detail = "agents short of M at τ₂ = f/(2p), N = 1,000"
-        checks.append(
-            compare_means("f and τ₂", 1, 1000 - last.counts[:, 0, side[-1]], detail=detail)
-        )
+        checks.append(compare_means("f and τ₂", 1, behind, detail=detail))
     return checks
 
 
@@ -68,18 +62,12 @@ def check_magnetization_equation(setting: Setting) -> list[Check]:
     sign, start = np.zeros((2, len(rule.states)))
     for side, own, held in zip(rule.structure.sides or (), (-1, 1), (0.3, 0.7), strict=True):
         sign[[*side]], start[[*side]] = own, held / len(side)
-    runs = mc.trajectories(
-        rule, 10**8, times=times, runs=setting.runs(100), start=start, rng=setting.rng
-    )
+    runs = setting.paths(rule, 10**8, times, 100, start=start)
     path = runs.x @ sign
     rate = lambdify([m, *densities(rule)], equation)(path, *np.moveaxis(runs.x, 2, 0))
     expected, found = simpson(rate, x=times), path[:, -1] - path[:, 0]
-    samples = found - (expected - expected.mean())
-    return [
-        compare_means(
-            "equation for m", expected.mean(), samples, detail="the change in m from 0.4, N = 1e8"
-        )
-    ]
+    samples, detail = found - (expected - expected.mean()), "the change in m from 0.4, N = 1e8"
+    return [compare_means("equation for m", expected.mean(), samples, detail=detail)]
 
 
 def tipped(model: MModel, m0: float) -> np.ndarray:
@@ -93,48 +81,23 @@ def check_paper_closure(setting: Setting) -> list[Check]:
     model, rng, m0, instant = MModel(5, r=3), setting.rng, 0.01, 1e-4
     paper, start = paper_closure(model), tipped(model, m0)
     solution = lambdify([paper.t, paper.m0], paper.solution)
-    early = mc.trajectories(
-        model, 10**13, times=[0, instant], runs=setting.runs(200), start=start, rng=rng
-    )
+    early = setting.paths(model, 10**13, [0, instant], 200, start=start, rng=rng)
     later = mc.trajectories(model, 10**9, times=[250], start=start, leap_size=0.3, rng=rng)
-    return [
-        compare_means(
-            "paper's closure: m(t) at first",
-            (solution(instant, m0) - m0) / instant,
-            np.diff(magnetization(early))[:, 0] / instant,
-            detail="dm/dt at t = 0, the only time at which it holds; M = 5, r = 3",
-            miss=Miss(
-                "m at t = 250, from m = 0.01, for M = 5, r = 3",
-                float(solution(250, m0)),
-                float(magnetization(later)[0, 0]),
-            ),
-        )
-    ]
+    quantity = "m at t = 250, from m = 0.01, for M = 5, r = 3"
+    miss = Miss(quantity, float(solution(250, m0)), float(magnetization(later)[0, 0]))
+    speed, found = (solution(instant, m0) - m0) / instant, np.diff(magnetization(early)) / instant
+    detail = "dm/dt at t = 0, the only time at which it holds; M = 5, r = 3"
+    return [compare_means("paper's closure: m(t) at first", speed, found, detail=detail, miss=miss)]
 
 
 def check_constant_current(setting: Setting) -> list[Check]:
     model, levels = MModel(5, r=5), np.array([0.05, 0.1, 0.3, 0.5, 0.7, 0.9])
     current = constant_current_closure(model)
     rate = lambdify([current.m], current.rate)
-    expected = np.array(
-        [quad(lambda at: 1 / rate(at), levels[0], level)[0] for level in levels[1:]]
-    )
-    runs = mc.trajectories(
-        model,
-        10**10,
-        times=np.arange(1100),
-        runs=8,
-        start=tipped(model, 0.045),
-        leap_size=0.5,
-        rng=setting.rng,
-    )
-    passed = passage_times(runs.t, magnetization(runs), levels)
-    return [
-        compare_means(
-            "constant-current closure: m(t)",
-            expected,
-            passed[:, 1:] - passed[:, :1],
-            accuracy=CLOSURE_ACCURACY * expected,
-            detail="the time from m = 0.05 to five levels up to 0.9; M = 5, r = 5",
-        )
-    ]
+    times = np.array([quad(lambda at: 1 / rate(at), levels[0], level)[0] for level in levels[1:]])
+    t, start, rng = np.arange(1100), tipped(model, 0.045), setting.rng
+    runs = mc.trajectories(model, 10**10, times=t, runs=8, start=start, leap_size=0.5, rng=rng)
+    passed = passage_times(t, magnetization(runs), levels)
+    name, found = "constant-current closure: m(t)", passed[:, 1:] - passed[:, :1]
+    detail = "the time from m = 0.05 to five levels up to 0.9; M = 5, r = 5"
+    return [compare_means(name, times, found, accuracy=CLOSURE_ACCURACY * times, detail=detail)]

@@ -31,9 +31,9 @@ from theory.validation import (
     second_stage,
     stages,
     times,
-    tipping_point,
 )
 from theory.validation.check import Check, Setting
+from theory.validation.tipping_point import check_tipping_point
 
 Checker = Callable[[Setting], list[Check]]
 Job = Callable[[], list[Check] | str]
@@ -96,18 +96,8 @@ def validate(
         plan = paper_plan(N, start) + _beyond_the_paper()
     else:
         base = _setting(rule or _PAPERS_MODEL, N, start, network)
-        checks = (
-            _NETWORK
-            if network
-            else (
-                *_ANY_RULE,
-                *_LADDER,
-                *_CLOSED_FORMS,
-                *_LONG_RUN,
-                tipping_point.check_tipping_point,
-            )
-        )
-        plan = [(check, base, "") for check in checks]
+        mixed = (*_ANY_RULE, *_LADDER, *_CLOSED_FORMS, *_LONG_RUN, check_tipping_point)
+        plan = [(check, base, "") for check in (_NETWORK if network else mixed)]
     jobs = check_jobs(plan, resolve_seed(rng), QUICK if quick else 1)
     return collected(gathered(jobs, workers, executor, progress, setup=one_blas_thread))
 
@@ -133,7 +123,7 @@ def _beyond_the_paper() -> Plan:
         *_CLOSED_FORMS,
         growth.check_growth_series,
         second_stage.check_f_expansion,
-        tipping_point.check_tipping_point,
+        check_tipping_point,
     )
     return [
         *((check, _setting(MModel(5, r="1/3"), None, "uniform"), "") for check in closed_forms),

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from mc.ensemble import run_to_rest
 from mc.inputs import InputError
 from theory.cost import duration, require_feasible
 from theory.numeric.master.absorption import Passage
 from theory.numeric.master.chain import build_chain
-from theory.numeric.master.configurations import configuration_count
 from theory.numeric.master.exact import ExactTime, solve_exactly
 from theory.numeric.master.problem import configurations
 from theory.numeric.prediction.consensus import predict, stated_accuracy
@@ -15,8 +13,8 @@ from theory.validation.check import (
     Check,
     Setting,
     compare,
-    compare_means,
     compare_odds,
+    compare_predicted,
     compare_spread,
 )
 
@@ -37,62 +35,44 @@ def check_prediction(setting: Setting) -> list[Check]:
     seconds = require_feasible(rule, N, runs=runs, start=start, predicted=predicted) or 0
     if seconds > _MOST_SECONDS:
         raise InputError(f"simulating to consensus would take about {duration(seconds)}")
-    found = run_to_rest(rule, N, runs=runs, start=start, patience=None, rng=setting.rng)
-    of_mean, of_spread, of_odds = stated_accuracy(N)
+    found, accuracy = setting.to_rest(runs), stated_accuracy(N)
     detail, quantiles = f"N = {N:,}", predicted.quantile(_LEVELS)
     slope = (predicted.quantile(_LEVELS + 0.05) - predicted.quantile(_LEVELS - 0.05)) / 0.1
     return [
-        compare_means(
-            "predicted mean of τ",
-            predicted.mean,
-            found.times,
-            accuracy=of_mean * predicted.mean,
-            detail=detail,
-        ),
-        compare_spread(
-            "predicted spread of τ",
-            predicted.sd,
-            found.times,
-            accuracy=of_spread * predicted.sd,
-            detail=detail,
-        ),
+        *compare_predicted("predicted {} of τ", predicted, found.times, accuracy, detail),
         compare(
             "predicted distribution of τ",
             quantiles,
             np.quantile(found.times, _LEVELS),
             slope * np.sqrt(_LEVELS * (1 - _LEVELS) / runs),
             runs=runs,
-            accuracy=of_mean * quantiles,
+            accuracy=accuracy[0] * quantiles,
             detail=f"five quantiles, {detail}",
         ),
         compare_odds(
-            "predicted odds", predicted.wins, found.wins, runs, accuracy=of_odds, detail=detail
+            "predicted odds", predicted.wins, found.wins, runs, accuracy=accuracy[2], detail=detail
         ),
     ]
 
 
 def check_exact(setting: Setting) -> list[Check]:
     """On as many agents as a quick solve and brief runs allow, in the start's proportions."""
-    size = len(setting.rule.states)
-    quick = (n for n in range(2, min(setting.N, 30) + 1) if configuration_count(n, size) <= 2500)
-    most = max(quick, default=2)
+    most = setting.largest_quick_N(30)
     for N in (most, *(n for n in (20, 14, 10, 7, 5) if n < most)):
         small = setting.resized(N)
         exact = solve_exactly(small.rule, N, start=small.start)
         if max(exact.mean, exact.sd) ** 2 * N <= _BRIEF_RUN * exact.mean:  # a tail needs more runs
             break
-    if exact.mean * N * setting.runs(10_000) > 10**10:
-        raise InputError(f"τ = {exact.mean:.2g} at N = {N} is too long to simulate")
     return compare_exact(small, exact, "", f"the master equation, N = {N}")
 
 
 def compare_exact(setting: Setting, exact: ExactTime, where: str, detail: str) -> list[Check]:
     """Rare, long runs may be missing from a sample, so the errors also heed the exact moments."""
     rule, N, start, network = setting.rule, setting.N, setting.start, setting.network
-    runs = setting.runs_to_resolve(10_000, exact, N, _EXACT_RESOLUTION)
-    found = run_to_rest(
-        rule, N, runs=runs, start=start, network=network, patience=None, rng=setting.rng
-    )
+    # A well-mixed population skips its idle steps, so it bears more of them.
+    if exact.mean * N * setting.runs(10_000) > (10**9 if network else 10**10):
+        raise InputError(f"τ = {exact.mean:.2g} at N = {N} is too long to simulate")
+    found = setting.to_rest(runs := setting.runs_to_resolve(10_000, exact, N, _EXACT_RESOLUTION))
     se = max(found.sd, exact.sd) / runs**0.5
     kurtosis = Passage(build_chain(configurations(rule, N, start, network))).kurtosis()
     return [
