@@ -4,12 +4,12 @@ from itertools import pairwise
 
 from theory.derivations.document import Derivation
 from theory.derivations.numpy_module import Function
-from theory.derivations.parts import ANY_M, Parts, document, told
+from theory.derivations.parts import document, for_any_M, told
 from theory.model.rule import PairRule
 from theory.symbolic import closure, constant_current, general
 from theory.symbolic.constant_current import SIGNS, J
 from theory.symbolic.ladder import Ladder, MissingProperty, ratios
-from theory.symbolic.notation import SIGMA, N, density_symbols, m, t
+from theory.symbolic.notation import SIGMA, N, as_group, density_symbols, m, t
 
 TITLE = "The magnetization"
 
@@ -44,13 +44,7 @@ _SENTENCES = {
 
 def derivation(rule: PairRule | None) -> Derivation:
     if rule is None:
-        return Derivation(
-            TITLE, ANY_M, told(_SENTENCES, general.closures() | {"mirror": {}}), [], {}
-        )
-    return document(TITLE, rule, _closure(rule))
-
-
-def _closure(rule: PairRule) -> Parts:
+        return for_any_M(TITLE, told(_SENTENCES, general.closures() | {"mirror": {}}))
     ladder, current = closure.closable_ladder(rule), closure.constant_current_closure(rule)
     x = density_symbols(rule.law)
     first = [x[side.positions[0]] for side in ladder.sides]
@@ -70,27 +64,20 @@ def _closure(rule: PairRule) -> Parts:
     if ladder.is_mirrored:
         steps |= {"mirror": {}, "slope": {closure.growth: current.slope}}
     if _has_the_papers_rates(ladder):
-        steps["limit"] = dict(each.args for each in closure.large_r_limit(len(x) // 2))
+        steps["limit"] = as_group(closure.large_r_limit(len(x) // 2))
     try:
         paper = closure.paper_closure(rule)
     except MissingProperty:
-        return told(_SENTENCES, steps | {"no paper": {}}), functions
-    steps["paper"] = dict(each.args for each in paper.steps)
-    return told(_SENTENCES, steps), [
-        Function(
-            "paper_m",
-            "m(t) by the paper's closure, an approximation.",
-            [t, paper.m0],
-            paper.solution,
-        ),
-        Function(
-            "paper_tau1",
-            "The paper's first stage, for m0 > 0: a scaling, not a value.",
-            [N, paper.m0],
-            paper.tau1,
-        ),
-        *functions,
-    ]
+        steps["no paper"] = {}
+    else:
+        steps["paper"] = as_group(paper.steps)
+        solution = "m(t) by the paper's closure, an approximation."
+        time = "The paper's first stage, for m0 > 0: a scaling, not a value."
+        functions[:0] = [
+            Function("paper_m", solution, [t, paper.m0], paper.solution),
+            Function("paper_tau1", time, [N, paper.m0], paper.tau1),
+        ]
+    return document(TITLE, rule, told(_SENTENCES, steps), functions)
 
 
 def _bonds(ladder: Ladder) -> general.Group:

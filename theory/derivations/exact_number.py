@@ -76,13 +76,12 @@ def sampled(rule: PairRule, free: sp.Symbol | None = None) -> tuple[PairRule, Va
     values = {s: formula.xreplace(trial) for s, formula in formulas.items()}
     names = {s: s.name if s.name in rule.parameter_names else "rejection" for s in values}
     try:
-        return rule.with_values(
-            {names[s]: v for s, v in values.items()}
-        ) if unset else rule, trial | values
+        sample = rule.with_values({names[s]: v for s, v in values.items()}) if unset else rule
     except InputError:
         raise InputError(
             f"give values for {', '.join(map(str, unset))}, to tell roots apart"
         ) from None
+    return sample, trial | values
 
 
 def is_short(*polynomials: fmpq_mpoly, terms: int) -> bool:

@@ -8,20 +8,33 @@ import sympy as sp
 
 from theory.derivations.document import Derivation, Step
 from theory.derivations.numpy_module import Function
-from theory.derivations.parts import document, for_any_M
+from theory.derivations.parts import document, for_any_M, told
 from theory.model.rule import PairRule
 from theory.numeric.fixed_points import FixedPoint, FixedPoints, fixed_points
-from theory.symbolic import ladder, rates, stationary
+from theory.symbolic import general, ladder, rates, stationary
 from theory.symbolic.algebra import unnested
 from theory.symbolic.notation import Equations, Named, equations, m, text
 
 TITLE = "Fixed points"
 _MOST_EIGENVALUES = 4
+_ANY_M = {
+    "totals": "A consensus at $M$ or at $-M$ is at rest. Look for a fixed point at which both "
+    "sides have agents, with $p, q > 0$ and $M ≥ 2|M \\ge 2$.",
+    "recurrence": "No current leaves the ends of the ladder, so at rest no bond carries one. That "
+    r"gives each density from the one before, with $α|\alpha$ the rate of an outward hop over that "
+    "of an inward one.",
+    "profile": "This recurrence is of first order, so each side is geometric. Its total fixes its "
+    "first density.",
+    "middle": "The current on the middle bond must vanish too.",
+    "centre": r"So the two sums are equal. Each rises with its $α|\alpha$, so the ratios are equal "
+    r"too. With $σ± = (1 ± m)/2|\sigma_\pm = (1 \pm m)/2$ that has one solution.",
+    "mixed": "This is the mixed state. It is polarized if $r > 1$, and centralized if $r < 1$.",
+}
 
 
 def derivation(rule: PairRule | None) -> Derivation:
     if rule is None:
-        return for_any_M(TITLE, "fixed-points")
+        return for_any_M(TITLE, told(_ANY_M, general.fixed_points()))
     points, variables = fixed_points(rule), {*rates.densities(rule), m}
     steps = [*_method(rule, points), *map(Step, points.caveats)]
     if points.conserved:
@@ -38,8 +51,8 @@ def derivation(rule: PairRule | None) -> Derivation:
         if point.condition is not sp.true:  # which holds users' names, so it stays out of code
             summary += " Only where none is negative, and the derivation's condition holds."
         functions.append(Function(f"fixed_point_{number}", summary, free, point.x))
-    parts = document(TITLE, rule, (steps, functions))
-    return replace(parts, fixed_points=points, results=_results(rule, points))
+    whole = document(TITLE, rule, steps, functions, **_results(rule, points))
+    return replace(whole, fixed_points=points)
 
 
 def _method(rule: PairRule, points: FixedPoints) -> Iterator[Step]:
@@ -75,23 +88,17 @@ def _point(rule: PairRule, number: int, point: FixedPoint) -> Iterator[Step]:
     yield Step(remark, point.equations)
     for phrase, relations in point.conditions():
         yield Step(f"{phrase.capitalize()}:", Equations(*relations))
+    defaults = ", for the default parameters" * (rule.values != rule.given)
     for x in point.changes:
-        remark = "Its stability changes" + ", for the default parameters," * (
-            rule.values != rule.given
-        )
-        yield Step(
-            f"{remark} at:", equations(zip(rates.densities(rule), map(_short, x), strict=True))
-        )
+        place = equations(zip(rates.densities(rule), map(_short, x), strict=True))
+        yield Step(f"Its stability changes{defaults}{',' * bool(defaults)} at:", place)
     formulas = point.eigenvalue_formulas if point.numbers else point.eigenvalues
     if any(v.free_symbols for v in formulas) and max(map(sp.count_ops, formulas)) < 40:
         yield Step("The eigenvalues of its Jacobian inside the simplex are:", _listed(formulas))
-    elif formulas and not point.numbers:
-        yield from [Step("Its eigenvalues are:", _listed(formulas))] * all(
-            v.is_number for v in formulas
-        )
+    elif formulas and not point.numbers and all(v.is_number for v in formulas):
+        yield Step("Its eigenvalues are:", _listed(formulas))
     if point.numbers:
-        remark = "Its leading eigenvalues inside the simplex"
-        remark += ", for the default parameters" * (rule.values != rule.given)
+        remark = f"Its leading eigenvalues inside the simplex{defaults}"
         values = (_short(v.real) + _short(v.imag) * sp.I for v in point.eigenvalues)
         if not point.dimension:
             yield Step(f"{remark}:", _listed(values))

@@ -8,12 +8,12 @@ import sympy as sp
 from mc.inputs import InputError
 from theory.derivations.document import Derivation
 from theory.derivations.numpy_module import Function
-from theory.derivations.parts import ANY_M, Parts, document, told
+from theory.derivations.parts import Parts, document, for_any_M, told
 from theory.model.rule import PairRule
 from theory.symbolic import general, second_stage
 from theory.symbolic.general_ladder import M as SYMBOLIC_M
 from theory.symbolic.laplace import climb, f, laplace_solution, scaled_time
-from theory.symbolic.notation import Equations, N, Named, t
+from theory.symbolic.notation import N, Named, as_group, t
 
 TITLE = "The one-sided stage"
 _USUAL_ORDER = 2
@@ -47,12 +47,12 @@ _SENTENCES = {
 
 def derivation(rule: PairRule | None, order: Any = None) -> Derivation:
     if rule is not None:
-        return document(TITLE, rule, _laplace(rule, order))
+        return document(TITLE, rule, *_laplace(rule, order))
     steps = dict(general.laplace())
     short, scale = steps["behind"][1 / N], steps["system"][scaled_time] / t
     steps["behind"] = steps["behind"] | _length(scale)
     steps |= _series(SYMBOLIC_M, order) | _mean(short)
-    return Derivation(TITLE, ANY_M, told(_SENTENCES, steps), [], {})
+    return for_any_M(TITLE, told(_SENTENCES, steps))
 
 
 def _laplace(rule: PairRule, order: Any) -> Parts:
@@ -65,10 +65,10 @@ def _laplace(rule: PairRule, order: Any) -> Parts:
             "bond, and no zealots; leave the order out"
         )
     steps: general.Steps = {
-        "system": {scaled_time: stage.time_scale * t} | _group(stage.system),
-        "transformed": _group(stage.transformed),
-        "in_s": _group(stage.in_s),
-        "in_time": _group(stage.equations),
+        "system": {scaled_time: stage.time_scale * t} | as_group(stage.system),
+        "transformed": as_group(stage.transformed),
+        "in_s": as_group(stage.in_s),
+        "in_time": as_group(stage.equations),
     }
     distinct = [
         pair
@@ -95,16 +95,12 @@ def _laplace(rule: PairRule, order: Any) -> Parts:
     return told(_SENTENCES, steps), functions
 
 
-def _group(equations: Equations) -> general.Group:
-    return dict(equation.args for equation in equations)
-
-
 def _length(time_scale: sp.Expr) -> general.Group:
     return {Named("τ₂", r"\tau_{2}"): f / time_scale}
 
 
 def _series(M: Any, order: Any) -> general.Steps:
-    return {"series": _group(second_stage.f_series(M, _USUAL_ORDER if order is None else order))}
+    return {"series": as_group(second_stage.f_series(M, _USUAL_ORDER if order is None else order))}
 
 
 def _mean(short: sp.Expr) -> general.Steps:

@@ -1,6 +1,5 @@
 """The steps of `derive pair-approximation`."""
 
-from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -31,6 +30,7 @@ def derivation(rule: PairRule | None, degree: Any = None) -> Derivation:
     hops, rates = at_values(derived.hops), at_values(derived.rates)
     given = [(derived.degree, values[derived.degree])] if degree is not None else []
     y, unlike = "$y[a,b]|y_{a,b}$", "opposite signs" if law.sides else "unlike states"
+    star = "A star marks zealots, whose shares enter through the start. " * bool(law.zealots)
     steps = [
         Step(
             f"This is an approximation, for a large random graph in which every agent has {z} "
@@ -41,10 +41,8 @@ def derivation(rule: PairRule | None, degree: Any = None) -> Derivation:
         ),
         Step(
             f"An edge, read in a random direction, runs from state $a$ to state $b$ with chance "
-            f"{y}, which equals $y[b,a]|y_{{b,a}}$. "
-            + "A star marks zealots, whose shares enter through the start. "
-            * bool(law.zealots)
-            + "Agents placed at random start with $y[a,b] = x[a] x[b]|y_{a,b} = x_a x_b$. The "
+            f"{y}, which equals $y[b,a]|y_{{b,a}}$. {star}"
+            "Agents placed at random start with $y[a,b] = x[a] x[b]|y_{a,b} = x_a x_b$. The "
             "densities are sums of these shares.",
             equations(derived.densities.items()),
         ),
@@ -73,8 +71,7 @@ def derivation(rule: PairRule | None, degree: Any = None) -> Derivation:
         Function("densities", f"x. {order}", arguments[:1], list(derived.densities.values())),
         Function("discord", f"The edges that join {unlike}. {order}", arguments[:1], discord(law)),
     ]
-    written = document("The pair approximation", rule, (steps, functions))
-    return replace(written, results={"approximate": True})
+    return document("The pair approximation", rule, steps, functions, approximate=True)
 
 
 def _discord(rule: PairRule) -> Equations:

@@ -1,31 +1,16 @@
 """What the topics share in putting a derivation together."""
 
+from typing import Any
+
 import sympy as sp
 
-from mc.inputs import InputError
 from theory.derivations.document import Derivation, Step
 from theory.derivations.numpy_module import Function
 from theory.model.rule import PairRule
 from theory.symbolic import general
-from theory.symbolic.notation import Equations, Named, equations, state_tex
+from theory.symbolic.notation import Equations, by_states, equations
 
 Parts = tuple[list[Step], list[Function]]
-
-ANY_M = "M-model, any M"
-
-_ANY_M_FIXED_POINTS = {
-    "totals": "A consensus at $M$ or at $-M$ is at rest. Look for a fixed point at which both "
-    "sides have agents, with $p, q > 0$ and $M ≥ 2|M \\ge 2$.",
-    "recurrence": "No current leaves the ends of the ladder, so at rest no bond carries one. That "
-    r"gives each density from the one before, with $α|\alpha$ the rate of an outward hop over that "
-    "of an inward one.",
-    "profile": "This recurrence is of first order, so each side is geometric. Its total fixes its "
-    "first density.",
-    "middle": "The current on the middle bond must vanish too.",
-    "centre": r"So the two sums are equal. Each rises with its $α|\alpha$, so the ratios are equal "
-    r"too. With $σ± = (1 ± m)/2|\sigma_\pm = (1 \pm m)/2$ that has one solution.",
-    "mixed": "This is the mixed state. It is polarized if $r > 1$, and centralized if $r < 1$.",
-}
 
 
 def told(sentences: dict[str, str], steps: general.Steps) -> list[Step]:
@@ -36,15 +21,21 @@ def told(sentences: dict[str, str], steps: general.Steps) -> list[Step]:
     ]
 
 
-def document(title: str, rule: PairRule, parts: Parts) -> Derivation:
+def for_any_M(title: str, steps: list[Step], more: str = "") -> Derivation:
+    return Derivation(title, f"M-model, any M{more}", steps, [], {})
+
+
+def document(
+    title: str, rule: PairRule, steps: list[Step], functions: list[Function], **results: Any
+) -> Derivation:
     numbers = [
         f"{symbol} = {_short(value)}" for symbol, value in rule.given.items() if value != symbol
     ]
     amounts = (*rule.law.probabilities, *(group.share for group in rule.law.zealots))
     free = set().union(*(sp.S(amount.xreplace(rule.given)).free_symbols for amount in amounts))
     parameters = {symbol: rule.defaults.get(symbol) for symbol in sorted(free, key=str)}
-    subject = ", ".join([rule.name, *numbers])
-    return Derivation(title, subject, *parts, parameters, structure=rule.symbolic_structure)
+    subject, structure = ", ".join([rule.name, *numbers]), rule.symbolic_structure
+    return Derivation(title, subject, steps, functions, parameters, None, results, structure)
 
 
 def _short(value: sp.Expr) -> str:
@@ -57,21 +48,6 @@ def entries(rule: PairRule, matrix: sp.Matrix, letter: str, upper: bool = False)
     # Signed states go outward from the centre, so that the upper half is its own mirror image.
     place = [(abs(int(k)), int(k) < 0) for k in states] if rule.law.sides else range(len(states))
     listed = sorted(cells, key=lambda cell: (place[cell[0]], place[cell[1]]))
-    return equations(
-        (
-            Named(
-                f"{letter}[{states[k]},{states[j]}]",
-                f"{letter}_{{{state_tex(states[k])},{state_tex(states[j])}}}",
-            ),
-            cells[k, j],
-        )
-        for k, j in listed
-        if not upper or place[k] <= place[j]
-    )
-
-
-def for_any_M(title: str, topic: str) -> Derivation:
-    """The fixed points for a symbolic M. Any other topic that comes here has no such form."""
-    if topic != "fixed-points":
-        raise InputError(f"the topic {topic} has no form for a symbolic M; give M or a rule")
-    return Derivation(title, ANY_M, told(_ANY_M_FIXED_POINTS, general.fixed_points()), [], {})
+    text, tex = f"{letter}[%s,%s]", f"{letter}_{{%s,%s}}"
+    shown = ((k, j) for k, j in listed if not upper or place[k] <= place[j])
+    return equations((by_states(text, tex, states[k], states[j]), cells[k, j]) for k, j in shown)

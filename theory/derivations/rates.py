@@ -4,10 +4,10 @@ import sympy as sp
 
 from theory.derivations.document import Derivation, Step
 from theory.derivations.numpy_module import Function
-from theory.derivations.parts import ANY_M, Parts, document, entries, told
+from theory.derivations.parts import document, entries, for_any_M, told
 from theory.model.rule import PairRule
 from theory.symbolic import general, rates
-from theory.symbolic.notation import Named, state_tex
+from theory.symbolic.notation import by_states
 
 TITLE = "Rate equations"
 _MOST_LISTED = 40  # states
@@ -28,17 +28,13 @@ def derivation(rule: PairRule | None) -> Derivation:
     if rule is None:
         note = " Here $1 < k < M$, and the negative side is the mirror image."
         sentences = _SENTENCES | {"drift": _SENTENCES["drift"] + note}
-        return Derivation(TITLE, ANY_M, told(sentences, general.rates()), [], {})
-    return document(TITLE, rule, _rates(rule))
-
-
-def _rates(rule: PairRule) -> Parts:
+        return for_any_M(TITLE, told(sentences, general.rates()))
     law, states, x = rule.law, rule.states, rates.densities(rule)
     named_sides = () if law.sides else rule.symbolic_structure.sides or ()
     hops = {
-        Named(
-            f"w[{states[a]}→{states[b]}]", rf"w_{{{state_tex(states[a])}\to{state_tex(states[b])}}}"
-        ): sp.Add(*(c * partner for partner, c in partners.items()))
+        by_states("w[%s→%s]", r"w_{%s\to%s}", states[a], states[b]): sp.Add(
+            *(c * partner for partner, c in partners.items())
+        )
         for (a, b), partners in sorted(rates.hop_rates(law, named_sides).items())
     }
     names = (equation.lhs for equation in rates.rate_equations(rule))
@@ -63,9 +59,11 @@ def _rates(rule: PairRule) -> Parts:
         else Step("The Jacobian is too large to list here; the Python format has it.")
     )
     order, totals = "x holds the densities in state order.", groups.get("totals", {})
-    return steps, [
-        Function("rates", f"dx/dt. {order}", [("x", x)], [*groups["drift"].values()], totals),
-        Function(
-            "jacobian", f"The derivatives of the rates. {order}", [("x", x)], jacobian, totals
-        ),
+    functions = [
+        Function(name, f"{summary} {order}", [("x", x)], value, totals)
+        for name, summary, value in (
+            ("rates", "dx/dt.", [*groups["drift"].values()]),
+            ("jacobian", "The derivatives of the rates.", jacobian),
+        )
     ]
+    return document(TITLE, rule, steps, functions)

@@ -68,8 +68,8 @@ def derivation(rule: PairRule | None, digits: Any = None, order: Any = None) -> 
         results["growth_rate"] = decimal(growth_rate(rule, digits=digits), digits)
         is_new = bool(ratio) or rule.values != rule.given
         steps.append(_number_step(rule, block, results["growth_rate"], is_new))
-    whole = document(TITLE, rule, (steps, [_function(rule, block)]))
-    return replace(whole, results=results, structure=block.structure if ratio else whole.structure)
+    whole = document(TITLE, rule, steps, [_function(rule, block)], **results)
+    return replace(whole, structure=block.structure if ratio else whole.structure)
 
 
 def _ratio(rule: PairRule, block: Block) -> Ratio | None:

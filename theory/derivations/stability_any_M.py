@@ -5,6 +5,7 @@ from typing import Any
 import sympy as sp
 
 from theory.derivations.document import Derivation, Step
+from theory.derivations.parts import for_any_M
 from theory.derivations.stability_series import checked_order, written
 from theory.model.m_model import MModel, P, Q
 from theory.symbolic.growth import ell, in_ratio, lam
@@ -105,4 +106,4 @@ def derivation(title: str, order: Any) -> Derivation:
             ),
         ),
     ]
-    return Derivation(title, "M-model, any M", steps, [], {})
+    return for_any_M(title, steps)

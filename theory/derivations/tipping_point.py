@@ -18,7 +18,7 @@ from theory.derivations.exact_number import (
     stated,
 )
 from theory.derivations.numpy_module import Function
-from theory.derivations.parts import Parts, document
+from theory.derivations.parts import Parts, document, for_any_M
 from theory.model.rule import PairRule
 from theory.numeric.digits import checked_digits
 from theory.numeric.polynomial_roots import as_fraction
@@ -39,8 +39,7 @@ _SHORT = 12  # terms in one whose root is given in radicals
 def derivation(rule: PairRule | None, digits: Any = None) -> Derivation:
     if rule is None:
         require_numbers(digits, ["M", "r"])
-        subject = "M-model, any M, with zealots at M"
-        return Derivation(TITLE, subject, tipping_ladder.any_M(), [], {})
+        return for_any_M(TITLE, tipping_ladder.any_M(), ", with zealots at M")
     zealots = zealous(rule)
     rule, z = zealots.rule, zealots.z
     unset = [name for name in rule.unset if name != z.name]
@@ -75,9 +74,9 @@ def derivation(rule: PairRule | None, digits: Any = None) -> Derivation:
         results["tipping_point"] = decimal(found.z, digits)
         steps.append(_number_step(zealots, curve, found, results["tipping_point"]))
     steps += [Step(f"The search for the fold is in doubt: {text}.") for text in found.caveats]
-    whole = document(TITLE, rule, (steps, functions))
+    whole = document(TITLE, rule, steps, functions, **results)
     parameters = {s: default for s, default in whole.parameters.items() if s != z}
-    return replace(whole, results=results, parameters=parameters, structure=None)
+    return replace(whole, parameters=parameters, structure=None)
 
 
 def _only_in_numbers(unset: list[str]) -> InputError:
@@ -91,12 +90,11 @@ def _opening(zealots: Zealous) -> Step:
     chosen = (
         "No zealots were given, so they are put at the consensus state named above; its mirror "
         "image would give the same. "
-    )
+    ) * zealots.was_chosen
     return Step(
-        chosen
-        * zealots.was_chosen
-        + f"With a small share ${zealots.z}|{latex(zealots.z)}$ of zealots, an opposed majority is "
-        "stable. As the share grows, that fixed point meets a saddle, and both vanish in a fold."
+        f"{chosen}With a small share ${zealots.z}|{latex(zealots.z)}$ of zealots, an opposed "
+        "majority is stable. As the share grows, that fixed point meets a saddle, and both vanish "
+        "in a fold."
     )
 
 

@@ -9,7 +9,8 @@ import sympy as sp
 from theory.model.law import State
 from theory.model.structure import Structure
 from theory.numeric.families import Stretch
-from theory.symbolic.notation import Equations, Typeset, by_state, equations, latex, tex_text, text
+from theory.symbolic.notation import Equations, Notebook, Typeset, by_state, equations
+from theory.symbolic.printing import latex, tex_text, text
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,7 +91,7 @@ def _relations(condition: sp.Basic) -> list[sp.Rel]:
 
 
 @dataclass(frozen=True, repr=False)
-class FixedPoints(Sequence[FixedPoint]):
+class FixedPoints(Notebook, Sequence[FixedPoint]):
     """A sequence of `FixedPoint` that typesets in a notebook."""
 
     points: tuple[FixedPoint, ...]
@@ -115,9 +116,6 @@ class FixedPoints(Sequence[FixedPoint]):
                 rows.append(f"&\\quad {tex_text(phrase)}\\ " + ",\\ ".join(map(latex, relations)))
             blocks.append(" \\\\\n".join(rows))
         return "\\begin{aligned}\n" + " \\\\[8pt]\n".join(blocks) + "\n\\end{aligned}"
-
-    def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {self._latex(None)}$"
 
     def __repr__(self) -> str:
         blocks = []

@@ -14,7 +14,17 @@ from theory.symbolic.constant_current import G, H, J
 from theory.symbolic.general_ladder import M, current, general_sides, k, n, solve_recurrence, x
 from theory.symbolic.ladder import ALPHA
 from theory.symbolic.laplace import f, s, scaled_time
-from theory.symbolic.notation import SIDES_AT_M, SIGMA, Equations, N, Named, equations, m, t
+from theory.symbolic.notation import (
+    SIDES_AT_M,
+    SIGMA,
+    Equations,
+    N,
+    Named,
+    as_group,
+    equations,
+    m,
+    t,
+)
 
 #: Equations, as the right side for each left side.
 Group = dict[sp.Expr, sp.Expr]
@@ -163,7 +173,7 @@ def closures() -> Steps:
         "balance": constant_current.balance(general_sides(), (x[-1], x[1])),
         "current": {J: flow, closure.dm_dt: 2 * J},
         "slope": {closure.growth: slope},
-        "limit": dict(each.args for each in closure.leading_terms(slope)),
+        "limit": as_group(closure.leading_terms(slope)),
     }
 
 

@@ -1,10 +1,10 @@
 """Whether two formulas are the same function."""
 
-from functools import cache
-from typing import Any
+import math
 
-import flint
 import sympy as sp
+
+from theory.symbolic.polynomials import Budget, Ring
 
 
 def are_equal(first: sp.Expr, second: sp.Expr) -> bool:
@@ -51,27 +51,9 @@ def _unknowns(formula: sp.Expr) -> set[sp.Expr]:
 
 
 def _are_equal(first: sp.Expr, second: sp.Expr) -> bool:
-    unknowns = _unknowns(first) | _unknowns(second)
-    ring = flint.fmpq_mpoly_ctx.get(("x", len(unknowns) or 1), "lex")
-    generator, one = dict(zip(unknowns, ring.gens(), strict=False)), ring.constant(1)
-
-    @cache
-    def fraction(formula: sp.Expr) -> tuple[Any, Any]:
-        if formula.is_Rational:
-            return one * formula.p, one * formula.q
-        if not _is_arithmetic(formula):
-            return generator[formula], one
-        if formula.is_Pow:
-            top, bottom = fraction(formula.base)[:: 1 if formula.exp > 0 else -1]
-            return top ** abs(int(formula.exp)), bottom ** abs(int(formula.exp))
-        top, bottom = fraction(formula.args[0])
-        for a, b in map(fraction, formula.args[1:]):
-            if formula.is_Mul:
-                top, bottom = top * a, bottom * b
-            else:
-                shared = bottom.gcd(b)
-                top, bottom = top * (b / shared) + a * (bottom / shared), bottom * (b / shared)
-        return top, bottom
-
-    (a, b), (c, d) = fraction(first), fraction(second)
+    ring = Ring(_unknowns(first) | _unknowns(second) or [sp.Dummy()], Budget(math.inf))
+    try:
+        (a, b), (c, d) = ring.quotient(first), ring.quotient(second)
+    except ZeroDivisionError:
+        return False
     return bool(a * d == c * b and b * d != 0)

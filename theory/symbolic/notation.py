@@ -62,12 +62,24 @@ def density_symbols(law: Law) -> tuple[Named, ...]:
     return by_state(law.states, "x[@]", "x_@", nonnegative=True)
 
 
+def by_states(text: str, tex: str, *states: State) -> Named:
+    """The symbol for a pair of states, which replace the two %s of both names."""
+    return Named(text % states, tex % tuple(map(state_tex, states)))
+
+
 def tex_block(relations: Iterable[sp.Rel]) -> str:
     rows = " \\\\[4pt]\n".join(row for block in aligned(list(relations)) for row in block)
     return f"\\begin{{aligned}}\n{rows}\n\\end{{aligned}}"
 
 
-class Equations(sp.Tuple):
+class Notebook:
+    """What a notebook typesets, through its `_latex`."""
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {latex(self)}$"
+
+
+class Equations(Notebook, sp.Tuple):
     """A sympy tuple of equations, as derived. It prints and typesets in the form of `display`."""
 
     #: The rule that they belong to, which tells what r, G and σ± stand for.
@@ -82,11 +94,13 @@ class Equations(sp.Tuple):
     def _latex(self, printer: Any) -> str:
         return tex_block(self.shown())
 
-    def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {latex(self)}$"
-
     def _sympystr(self, printer: Any) -> str:
         return "\n".join(map(text, self.shown()))
+
+
+def as_group(relations: Iterable[sp.Eq]) -> dict[sp.Expr, sp.Expr]:
+    """The right side for each left side."""
+    return dict(each.args for each in relations)
 
 
 def equations(pairs: Iterable[tuple[Any, Any]], structure: Structure | None = None) -> Equations:
@@ -95,7 +109,7 @@ def equations(pairs: Iterable[tuple[Any, Any]], structure: Structure | None = No
     return result
 
 
-class Typeset:
+class Typeset(Notebook):
     """A result that shows its `equations` in a notebook and in `sympy.latex`."""
 
     @property
@@ -104,9 +118,6 @@ class Typeset:
 
     def _latex(self, printer: Any) -> str:
         return latex(self.equations)
-
-    def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {latex(self)}$"
 
     def __repr__(self) -> str:
         return text(self.equations)
