@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from theory.figures.page import report_page
+
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 DOCS = Path(__file__).parents[2] / "docs"
 in_browser = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
@@ -76,6 +78,10 @@ def test_reproduce_writes_everything(reproduced):
     assert [len(list(out.glob(f"fig*.{kind}"))) for kind in ("png", "pdf", "csv")] == [6, 6, 6]
     assert json.loads((out / "run.json").read_text())["seed"] == 1
     assert "28813" in (out / "index.html").read_text(encoding="utf-8")
+
+
+def test_the_report_has_the_same_bytes_each_time():
+    assert report_page([], [], "", {}) == report_page([], [], "", {})
 
 
 @in_browser

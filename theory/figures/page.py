@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
@@ -98,7 +99,8 @@ def _formula(equation: sp.Rel) -> str:
         math_to_image(
             f"${source}$", svg, FontProperties(size=14, math_fontfamily="cm"), format="svg"
         )
-    return _image("svg+xml", svg.getvalue(), text(equation))
+    undated = re.sub(rb"<dc:date>.*?</dc:date>", b"", svg.getvalue())  # a seed fixes the bytes
+    return _image("svg+xml", undated, text(equation))
 
 
 def _table(header: list[str], rows: Iterable[list[str]]) -> str:
