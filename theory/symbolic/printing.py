@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -77,11 +78,13 @@ def _tex_factors(factors: list[sp.Expr], alone: bool) -> str:
     )
 
 
+@lru_cache(maxsize=1024)  # the densities of a fixed point share one long denominator
+def _text_factor(factor: sp.Expr) -> str:
+    return f"({text(factor)})" if needs_brackets(factor) else text(factor)
+
+
 def _text_product(product: Product) -> str:
-    above, below = (
-        "*".join(f"({text(f)})" if needs_brackets(f) else text(f) for f in factors)
-        for factors in product[1:]
-    )
+    above, below = ("*".join(map(_text_factor, factors)) for factors in product[1:])
     return above + (f"/({below})" if len(product.below) > 1 else f"/{below}" * bool(below))
 
 
