@@ -152,3 +152,40 @@ def test_fuzzed_surveys(tmp_path_factory, at, cut, noise, column):
             assert sum(read(tmp_path_factory.getbasetemp(), content, N=50, column=column)) == 50
     except InputError as error:
         assert "\n" not in str(error)
+
+
+@pytest.mark.parametrize("heading", ["count", "n", "Number of people"])
+def test_a_named_column_of_counts_is_no_column_of_answers(tmp_path, heading):
+    assert read(tmp_path, f"level,{heading}\n1,2\n2,1\n", column=heading) == (0, 0, 2, 1)
+
+
+@pytest.mark.filterwarnings("ignore:every answer is positive")
+@pytest.mark.parametrize(
+    ("content", "counts"),
+    [
+        ("Q1,Frequency of use\n-1,2\n1,2\n2,1\n", (0, 2, 2, 1)),
+        ("Q1,Frequency of use\n1,2\n2,2\n", (0, 0, 2, 2)),
+        ("Q1,count,remark\n-2,2,a\n1,2,b\n", (2, 0, 2, 0)),
+    ],
+)
+def test_a_named_column_that_could_be_either_is_asked_about(tmp_path, content, counts):
+    with pytest.raises(InputError, match=r"counts or single people; give --column Q1 --weight"):
+        read(tmp_path, content, column=2)
+    assert read(tmp_path, content, column=1, weight=2) == counts
+    people = read(tmp_path, content, column=2, weight="none")
+    assert people == (0, 0, content.count(",1"), content.count(",2"))
+
+
+def test_a_question_beside_identifiers_holds_answers(tmp_path):
+    content = "id,Frequency of use\n3,4\n1,4\n"
+    assert read(tmp_path, content, column=2, scale=range(1, 5)) == (0, 0, 0, 2)
+
+
+def test_a_mistyped_opinion_does_not_turn_counts_into_answers(tmp_path):
+    with pytest.raises(InputError, match="--column level --weight count"):
+        read(tmp_path, "level,count\n-2,2\none,1\n2,2\n", column="count")
+
+
+def test_a_table_of_one_person_asks_for_a_population(tmp_path):
+    with pytest.raises(InputError, match="single answer; give the population size with --N"):
+        read(tmp_path, "opinion,count\n-2,1\n2,0\n")

@@ -83,7 +83,7 @@ def read_survey(
         tally, caveats = _tally(header, column, weight, where or {})
         amounts = _amounts(tally, rule.states, neutral, caveats)
         is_share = tally.weight is not None and header.is_called(tally.weight, SHARES)
-        if N is None and sum(amounts) == 1 and tally.weight is None:
+        if N is None and sum(amounts) == 1 and tally.are_whole and not is_share:
             raise InputError("it holds a single answer; give the population size with --N")
         if is_share or not tally.are_whole:
             _require_scalable(tally, N, must_add_up=is_share and weight is None)

@@ -69,14 +69,10 @@ class Columns:
         if given is None and len(found) == 1 and found[0] not in numbering:
             return found[0], None
         is_table = may_weigh and self._lists_once(found[0])
-        if given is not None:  # it may name a table's counts, if it cannot be the answers
-            is_table &= given in self.amounts and len(found) == 1 and found[0] in self.on_scale
-            signs = [
-                given in self.labelled,
-                given not in self.on_scale,
-                found[0] not in self.serial,
-            ]
-            return (found[0], given) if is_table and (named or sum(signs) > 1) else (given, None)
+        if given is not None:  # it may name a table's counts
+            if is_table and given in self.amounts and given != found[0]:
+                return self._table_or_people(found, given)
+            return given, None
         if is_table and not header.rows and len(found) == 2:
             is_numbered = found[0] in self.serial and found[1] in self.on_scale
             if not is_numbered:
@@ -98,13 +94,22 @@ class Columns:
             return counts[0]
         doubtful = (counts if once else sure) or self._unnamed_counts(column)
         if doubtful and (not self.ids or (once and sure)):
-            options = " or ".join(f"--weight {header.typed(k)}" for k in doubtful[:4])
-            raise InputError(
-                f"its rows could be counts or single people; give {options} for counts, "
-                "or --weight none if each row is one person"
-            )
+            raise _in_doubt(" or ".join(f"--weight {header.typed(k)}" for k in doubtful[:4]))
         self.weights = [k for k in self.weights + sure if k != column]
         return None
+
+    def _table_or_people(self, others: list[int], given: int) -> tuple[int, int | None]:
+        """For a column with a heading of amounts, beside one that lists each value once."""
+        header, other = self.header, others[0]
+        is_plain = len(others) == 1 and other in self.on_scale
+        is_sure = given in self.sure and not self.ids
+        signs = [given in self.labelled, given not in self.on_scale, other not in self.serial]
+        if is_plain and (is_sure or header.is_called(other, ANSWERS) or sum(signs) > 1):
+            return other, given
+        has_opinions = any(map(header.answers.is_opinion, self.values[other]))
+        if (is_plain and other not in self.ids) or (is_sure and has_opinions):
+            raise _in_doubt(f"--column {header.typed(other)} --weight {header.typed(given)}")
+        return given, None
 
     def _unnamed_counts(self, column: int) -> list[int]:
         """The numbers beside a list of opinions: once each, or all once for each group."""
@@ -121,6 +126,13 @@ class Columns:
     def _lists_once(self, column: int) -> bool:
         values = self.values[column]
         return self.header.is_short and len(set(map(key, values))) == len(values)
+
+
+def _in_doubt(options: str) -> InputError:
+    return InputError(
+        f"its rows could be counts or single people; give {options} for counts, "
+        "or --weight none if each row is one person"
+    )
 
 
 def _is_amount(cell: str) -> bool:
