@@ -5,6 +5,7 @@ from pathlib import Path
 import theory
 from theory.cli import console, options
 from theory.cli.options.groups import option
+from theory.cli.outputs import require_outputs
 
 
 def export(
@@ -24,10 +25,10 @@ def export(
     N defaults to 1000, and a uniform start is written as equal counts.
     Example: persuasion export --M 5 --r 3 --out model.xml
     """
-    from theory.files.output import require_writable, write_whole
+    from theory.files.output import write_whole
 
     rule = model.rule()
-    require_writable(out)
+    require_outputs(out)
     kinetics, population = kinetics.lower(), start.population(rule, model.encoding)
     write_whole(out, theory.to_sbml(rule, **population, kinetics=kinetics))
     if kinetics == "rates":

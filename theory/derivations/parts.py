@@ -35,7 +35,9 @@ def document(
     free = set().union(*(sp.S(amount.xreplace(rule.given)).free_symbols for amount in amounts))
     parameters = {symbol: rule.defaults.get(symbol) for symbol in sorted(free, key=str)}
     subject, structure = ", ".join([rule.name, *numbers]), rule.symbolic_structure
-    return Derivation(title, subject, steps, functions, parameters, None, results, structure)
+    return Derivation(
+        title, subject, steps, functions, parameters, results=results, structure=structure
+    )
 
 
 def _short(value: sp.Expr) -> str:

@@ -60,10 +60,9 @@ def derivation(rule: PairRule | None) -> Derivation:
     )
     order, totals = "x holds the densities in state order.", groups.get("totals", {})
     functions = [
-        Function(name, f"{summary} {order}", [("x", x)], value, totals)
-        for name, summary, value in (
-            ("rates", "dx/dt.", [*groups["drift"].values()]),
-            ("jacobian", "The derivatives of the rates.", jacobian),
-        )
+        Function("rates", f"dx/dt. {order}", [("x", x)], [*groups["drift"].values()], totals),
+        Function(
+            "jacobian", f"The derivatives of the rates. {order}", [("x", x)], jacobian, totals
+        ),
     ]
     return document(TITLE, rule, steps, functions)

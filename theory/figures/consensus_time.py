@@ -62,8 +62,10 @@ def draw(points: list[dict[str, float]]) -> list[Plate]:
         main = figure.subplots()
         inset = main.inset_axes((0.15, 0.43, 0.5, 0.55))
         for M, (colour, marker) in _LOOKS.items():
-            own = [list(point.values()) for point in points if point["M"] == M]
-            _, _, r, _, tau, se, predicted, f, second_stage, _ = np.array(own).T
+            r, tau, se, predicted, f, second_stage = (
+                np.array([point[name] for point in points if point["M"] == M])
+                for name in ("r", "tau", "tau_se", "predicted_tau", "f", "paper_tau2")
+            )
             fine = np.geomspace(r[0], r[-1], 400)
             curve = np.exp(CubicSpline(np.log(r), np.log(predicted))(np.log(fine)))
             inset.plot(fine, curve / f[0], color=colour, lw=0.9)

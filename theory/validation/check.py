@@ -12,6 +12,7 @@ from scipy.stats import binom
 
 import mc
 from mc.ensemble import run_to_rest
+from mc.inputs import InputError
 from mc.start import apportion
 from theory.model.rule import PairRule
 from theory.numeric.master.configurations import configuration_count
@@ -72,6 +73,10 @@ class Setting:
         """`mc.trajectories`, with the usual `runs` scaled by the effort."""
         options = {"rng": self.rng} | options
         return mc.trajectories(rule, N, times=times, runs=self.runs(runs), **options)
+
+    def require_affordable(self, tau: float, runs: int, most_steps: int) -> None:
+        if tau * self.N * runs > most_steps:
+            raise InputError(f"τ = {tau:.2g} at N = {self.N} is too long to simulate")
 
     def to_rest(self, runs: int) -> "mc.ConsensusTimes":
         """So many runs of the setting itself. Theory must vouch that they end."""

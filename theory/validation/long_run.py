@@ -51,8 +51,7 @@ def check_final(setting: Setting) -> list[Check]:
         return []
     small, runs = _small(setting), setting.runs(10_000)
     exact = solve_exactly(small.rule, small.N, start=small.start)
-    if exact.mean * small.N * runs > 30 * _STEPS:
-        raise InputError(f"τ = {exact.mean:.2g} at N = {small.N} is too long to simulate")
+    small.require_affordable(exact.mean, runs, 30 * _STEPS)
     found = small.to_rest(runs)
     expected, mean, se = (
         np.array(list(values.values())) for values in (exact.final, found.final, found.final_se)
@@ -81,9 +80,12 @@ def _compared(
     detail = f"N = {found.N:,}, {found.runs} runs of length {found.time:.3g}"
     rare = 10 / (found.runs * found.time * found.N)  # a state that no run may happen to visit
     return [
-        compare_means(f"{name} {what}", value, samples, accuracy=allowed, detail=detail)
-        for what, value, samples, allowed in (
-            ("mean", expected.mean, means, of_mean + rare),
-            ("variance", expected.variance, squares, of_variance + rare / found.N),
-        )
+        compare_means(f"{name} mean", expected.mean, means, accuracy=of_mean + rare, detail=detail),
+        compare_means(
+            f"{name} variance",
+            expected.variance,
+            squares,
+            accuracy=of_variance + rare / found.N,
+            detail=detail,
+        ),
     ]

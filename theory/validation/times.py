@@ -36,6 +36,7 @@ def check_prediction(setting: Setting) -> list[Check]:
     if seconds > _MOST_SECONDS:
         raise InputError(f"simulating to consensus would take about {duration(seconds)}")
     found, accuracy = setting.to_rest(runs), stated_accuracy(N)
+    of_mean, _, of_odds = accuracy
     detail, quantiles = f"N = {N:,}", predicted.quantile(_LEVELS)
     slope = (predicted.quantile(_LEVELS + 0.05) - predicted.quantile(_LEVELS - 0.05)) / 0.1
     return [
@@ -46,11 +47,11 @@ def check_prediction(setting: Setting) -> list[Check]:
             np.quantile(found.times, _LEVELS),
             slope * np.sqrt(_LEVELS * (1 - _LEVELS) / runs),
             runs=runs,
-            accuracy=accuracy[0] * quantiles,
+            accuracy=of_mean * quantiles,
             detail=f"five quantiles, {detail}",
         ),
         compare_odds(
-            "predicted odds", predicted.wins, found.wins, runs, accuracy=accuracy[2], detail=detail
+            "predicted odds", predicted.wins, found.wins, runs, accuracy=of_odds, detail=detail
         ),
     ]
 
@@ -70,9 +71,9 @@ def compare_exact(setting: Setting, exact: ExactTime, where: str, detail: str) -
     """Rare, long runs may be missing from a sample, so the errors also heed the exact moments."""
     rule, N, start, network = setting.rule, setting.N, setting.start, setting.network
     # A well-mixed population skips its idle steps, so it bears more of them.
-    if exact.mean * N * setting.runs(10_000) > (10**9 if network else 10**10):
-        raise InputError(f"τ = {exact.mean:.2g} at N = {N} is too long to simulate")
-    found = setting.to_rest(runs := setting.runs_to_resolve(10_000, exact, N, _EXACT_RESOLUTION))
+    setting.require_affordable(exact.mean, setting.runs(10_000), 10**9 if network else 10**10)
+    runs = setting.runs_to_resolve(10_000, exact, N, _EXACT_RESOLUTION)
+    found = setting.to_rest(runs)
     se = max(found.sd, exact.sd) / runs**0.5
     kurtosis = Passage(build_chain(configurations(rule, N, start, network))).kurtosis()
     return [

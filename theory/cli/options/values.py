@@ -34,8 +34,9 @@ def numbers(name: str, text: str, integers: bool = False) -> list[Any]:
         if part.count(":") != 2:
             values.append(number(name, part))
             continue
-        first, last = (number(name, piece) for piece in part.split(":")[:2])
-        size = count(f"the number of values in {part}", part.split(":")[2], 2, limits.OUTPUT_ROWS)
+        *ends, how_many = part.split(":")
+        first, last = (number(name, end) for end in ends)
+        size = count(f"the number of values in {part}", how_many, 2, limits.OUTPUT_ROWS)
         if not all(1e-100 <= end <= 1e100 for end in (first, last)):
             raise theory.InputError(f"the log range {part} needs both ends from 1e-100 to 1e100")
         inner = (
