@@ -217,7 +217,7 @@ class Terms:
         variables = (*unknowns, *parameters)
         used = set().union(*(each.free_symbols for each in self.table.coefficients))
         #: The positions in a point of what the coefficients depend on.
-        self._inputs = [k for k, symbol in enumerate(variables) if symbol in used]
+        self._inputs = np.flatnonzero([symbol in used for symbol in variables])
         self.coefficients = Formulas([variables[k] for k in self._inputs], self.table.coefficients)
 
     def values(self, points: np.ndarray) -> np.ndarray:
@@ -226,7 +226,7 @@ class Terms:
 
     def jacobian(self, points: np.ndarray) -> np.ndarray:
         """The derivatives by the unknowns."""
-        if self._inputs and self._inputs[0] < self.size:
+        if len(self._inputs) and self._inputs[0] < self.size:
             return self.evaluate(points)[1][:, : self.size]
         numbers = self.coefficients.values(points[self._inputs])
         return self.table.jacobian(points[: self.size], numbers)
@@ -234,14 +234,12 @@ class Terms:
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The values, their derivatives, and the sums of the terms' absolute values."""
         table, x = self.table, points[: self.size]
-        numbers, *changes = self.coefficients.with_derivatives(points[self._inputs])
+        sets = self.coefficients.with_derivatives(points[self._inputs])
+        sums = table.values_and_gross(x, sets)
         derivatives = np.zeros((table.count, self.width, points.shape[1]), points.dtype)
-        derivatives[:, : self.size] = table.jacobian(x, numbers)
-        products = table.products(x)
-        for k, change in zip(self._inputs, changes, strict=True):
-            derivatives[:, k] += table.summed(products, change)
-        gross = table.summed(abs(products), abs(numbers))
-        return table.summed(products, numbers), derivatives, gross
+        derivatives[:, : self.size] = table.jacobian(x, sets[0])
+        derivatives[:, self._inputs] += sums[:, 1:-1]
+        return sums[:, 0], derivatives, sums[:, -1].real
 
     def precise_values(self, point: Sequence[fmpq], digits: int) -> list[fmpq]:
         (numbers,) = self.coefficients.precise([point[k] for k in self._inputs], digits, False)

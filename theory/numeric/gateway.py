@@ -4,8 +4,6 @@ Most are compiled by `sympy.lambdify`. A polynomial can also become a `TermTable
 points at once, exact fractions, and formulas that are too long to compile.
 """
 
-import math
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, cached_property, reduce
@@ -121,7 +119,7 @@ class TermTable:
     """Polynomials in `size` variables, from {(which polynomial, factors): coefficient}.
 
     The methods take the variables, and a number for each of the distinct `coefficients`. In floats,
-    both may have a second axis that runs over points.
+    both have a second axis that runs over points.
     """
 
     def __init__(
@@ -130,101 +128,90 @@ class TermTable:
         self.count, self.size = count, size
         self.coefficients = list(dict.fromkeys(terms.values()))
         place = {coefficient: k for k, coefficient in enumerate(self.coefficients)}
-        self._terms = [(row, factors, place[c]) for (row, factors), c in terms.items()]
         self._rows = np.array([row for row, _ in terms], np.intp)
         self._which = np.array([place[coefficient] for coefficient in terms.values()], np.intp)
         #: By place in the product and by term. The position after the variables stands for 1.
         self.factors = padded_factors([factors for _, factors in terms], size)
 
     def values(self, x: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-        return self.summed(self.products(x), numbers)
+        return self._sums.at(x, numbers)
 
-    def products(self, x: np.ndarray) -> np.ndarray:
-        """Each term without its coefficient."""
-        return self._factors_at(x).prod(axis=0)
-
-    def summed(self, products: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-        return self._into_rows @ (numbers[self._which] * products)
+    def values_and_gross(self, x: np.ndarray, sets: np.ndarray) -> np.ndarray:
+        """By polynomial, set of numbers and point. Last come the first set's sums of |terms|."""
+        sums = self._sums
+        terms = np.empty((len(sums.which), len(sets) + 1, x.shape[1]), np.result_type(x, sets))
+        np.multiply(sets.swapaxes(0, 1)[sums.which], sums.products(x)[:, None], out=terms[:, :-1])
+        terms[:, -1] = abs(terms[:, 0])
+        columns = terms.reshape(len(terms), (len(sets) + 1) * x.shape[1])
+        return (sums.counts @ columns).reshape(self.count, *terms.shape[1:])
 
     def jacobian(self, x: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         """By polynomial, variable and point."""
-        factors = self._factors_at(x)
-        # The derivative by one factor is the product of those before it and those after it.
-        others = np.empty_like(factors)
-        others[0] = numbers[self._which]
-        for place in range(1, len(factors)):
-            others[place] = others[place - 1] * factors[place - 1]
-        after = factors[-1]
-        for place in reversed(range(len(factors) - 1)):
-            others[place] *= after
-            after = after * factors[place]
-        cells = self._into_cells @ others.reshape(self.factors.size, *x.shape[1:])
-        return cells.reshape(self.count, self.size + 1, *x.shape[1:])[:, : self.size]
+        return self._derivatives.at(x, numbers).reshape(self.count, self.size, x.shape[1])
 
     def exact_values(self, x: Sequence[fmpq], numbers: Sequence[fmpq]) -> list[fmpq]:
-        return self._exact_values.at(x, numbers)
+        return self._sums.exactly_at(x, numbers)
 
     def exact_jacobian(self, x: Sequence[fmpq], numbers: Sequence[fmpq]) -> list[list[fmpq]]:
-        cells = self._exact_jacobian.at(x, numbers)
+        cells = self._derivatives.exactly_at(x, numbers)
         return [cells[row * self.size : (row + 1) * self.size] for row in range(self.count)]
 
     @cached_property
-    def _exact_values(self) -> "_ExactSums":
-        return _ExactSums(self._terms, self.count)
+    def _sums(self) -> "_Sums":
+        return _Sums(self.count, self._rows, self._which, self.factors)
 
     @cached_property
-    def _exact_jacobian(self) -> "_ExactSums":
-        derivatives = (
-            (row * self.size + variable, factors[:place] + factors[place + 1 :], which)
-            for row, factors, which in self._terms
-            for place, variable in enumerate(factors)
-        )
-        return _ExactSums(derivatives, self.count * self.size)
-
-    def _factors_at(self, x: np.ndarray) -> np.ndarray:
-        return np.concatenate([x, np.ones((1, *x.shape[1:]))])[self.factors]
-
-    @cached_property
-    def _into_rows(self) -> sparse.csr_array:
-        return _scatter(self._rows, self.count)
-
-    @cached_property
-    def _into_cells(self) -> sparse.csr_array:
-        cells = self._rows * (self.size + 1) + self.factors
-        return _scatter(cells.ravel(), self.count * (self.size + 1))
+    def _derivatives(self) -> "_Sums":
+        """By the product rule: each factor is left out in turn."""
+        places, terms = np.nonzero(self.factors < self.size)
+        cells = self._rows[terms] * self.size + self.factors[places, terms]
+        kept = np.arange(len(self.factors) - 1)[:, None]
+        others = self.factors[kept + (kept >= places), terms]
+        return _Sums(self.count * self.size, cells, self._which[terms], others)
 
 
-class _ExactSums:
-    """Sums of terms in fractions, from (which sum, factors, which coefficient).
+class _Sums:
+    """Sums of terms, each a coefficient times some factors. Terms that are alike are formed once.
 
-    The terms of a sum that share a coefficient are added first, and each product is formed once.
+    For each term, `rows` has its sum, `which` its coefficient, and a column of `factors` the rest.
     """
 
-    def __init__(self, terms: Iterable[tuple[int, tuple[int, ...], int]], count: int) -> None:
-        self.count = count
-        self._products: dict[tuple[int, ...], int] = {}
-        self._groups: dict[tuple[int, int], list[int]] = defaultdict(list)
-        for row, factors, which in terms:
-            self._groups[row, which].append(self._products.setdefault(factors, len(self._products)))
+    def __init__(
+        self, count: int, rows: np.ndarray, which: np.ndarray, factors: np.ndarray
+    ) -> None:
+        kinds = which
+        for factor in factors:
+            kinds = np.unique(kinds * (factor.max(initial=0) + 1) + factor, return_inverse=True)[1]
+        _, first, kinds = np.unique(kinds, return_index=True, return_inverse=True)
+        self.which, self.factors = which[first], np.ascontiguousarray(factors[:, first])
+        #: How often each sum holds each distinct term.
+        self.counts = sparse.csr_array((np.ones(len(rows)), (rows, kinds)), (count, len(first)))
 
-    def at(self, x: Sequence[fmpq], numbers: Sequence[fmpq]) -> list[fmpq]:
-        # Over a common denominator the products are integers, which add without a gcd.
-        denominator = reduce(fmpz.lcm, (each.q for each in x), fmpz(1))
-        whole = [each.p * (denominator // each.q) for each in x]
-        degree = max(map(len, self._products), default=0)
-        powers = [denominator**k for k in range(degree + 1)]
-        products = [
-            math.prod(map(whole.__getitem__, factors), start=powers[degree - len(factors)])
-            for factors in self._products
-        ]
-        unit = reduce(fmpz.lcm, (each.q for each in numbers), fmpz(1))
-        weights = [each.p * (unit // each.q) for each in numbers]
-        sums = [fmpz()] * self.count
-        for (row, which), members in self._groups.items():
-            if weights[which]:
-                sums[row] += weights[which] * sum(map(products.__getitem__, members))
-        unit *= powers[degree]
+    def products(self, x: np.ndarray) -> np.ndarray:
+        """Each distinct term without its coefficient."""
+        with_one = np.concatenate([x, np.ones((1, x.shape[1]))])
+        return with_one.take(self.factors, axis=0).prod(axis=0)
+
+    def at(self, x: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        return self.counts @ (numbers.take(self.which, axis=0) * self.products(x))
+
+    def exactly_at(self, x: Sequence[fmpq], numbers: Sequence[fmpq]) -> list[fmpq]:
+        # Over common denominators the terms are integers, which add without a gcd.
+        whole, denominator = _over_one_denominator([*x, fmpq(1)])
+        weights, unit = _over_one_denominator(numbers)
+        terms = weights[self.which] * whole[self.factors].prod(axis=0)
+        counts, sums = self.counts, np.zeros(self.counts.shape[0], object)
+        is_filled = np.diff(counts.indptr) > 0
+        repeated = terms[counts.indices] * counts.data.astype(int)
+        sums[is_filled] = np.add.reduceat(repeated, counts.indptr[:-1][is_filled])
+        unit *= denominator ** len(self.factors)
         return [fmpq(each, unit) for each in sums]
+
+
+def _over_one_denominator(fractions: Sequence[fmpq]) -> tuple[np.ndarray, fmpz]:
+    """The numerators, as an array of integers, and the denominator."""
+    denominator = reduce(fmpz.lcm, (each.q for each in fractions), fmpz(1))
+    return np.array([each.p * (denominator // each.q) for each in fractions], object), denominator
 
 
 def padded_factors(products: Sequence[tuple[int, ...]], one: int, least: int = 1) -> np.ndarray:
@@ -232,9 +219,3 @@ def padded_factors(products: Sequence[tuple[int, ...]], one: int, least: int = 1
     degree = max([least, *map(len, products)])
     columns = [factors + (one,) * (degree - len(factors)) for factors in products]
     return np.ascontiguousarray(np.array(columns, np.intp).reshape(-1, degree).T)
-
-
-def _scatter(places: np.ndarray, size: int) -> sparse.csr_array:
-    """The matrix that adds each entry of a vector to its place."""
-    count = len(places)
-    return sparse.csr_array((np.ones(count), (places, np.arange(count))), (size, count))
