@@ -1,13 +1,15 @@
-"""Arbitrary precision without mpmath's global `mp`, which every thread and the caller share."""
+"""Arbitrary precision that leaves alone what other threads and the caller have set."""
 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import flint
 import mpmath
 
 _local = threading.local()
+_flint_precision = threading.RLock()
 
 
 @contextmanager
@@ -22,6 +24,13 @@ def working(digits: int) -> Iterator[Any]:
         _local.context = mpmath.MPContext()
     with _local.context.workdps(digits):
         yield _local.context
+
+
+@contextmanager
+def flint_working(digits: int) -> Iterator[None]:
+    """So many digits for flint's floats. A process has one such setting, so threads take turns."""
+    with _flint_precision, flint.ctx.workdps(digits):
+        yield
 
 
 def exported(number: Any) -> Any:

@@ -1,6 +1,7 @@
 """Pseudo-arclength continuation (Keller 1977), for any curve that equations define.
 
-A step goes along the tangent, and Newton's method returns to the curve within the plane across it.
+A step goes along the tangent, bent as the curve was just before, and Newton's method returns to the
+curve within the plane across it.
 Branches of fixed points and curves of bifurcations differ only in their equations, and in what they
 watch on the way.
 """
@@ -12,6 +13,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from scipy.linalg import lstsq
 
 #: A curve that stops this near another, or an end of an axis, ends there.
 NEAR = 2e-3
@@ -95,7 +97,7 @@ class Curve(ABC, Generic[Point]):
         points, length = [first], self.longest_step / 4
         while length >= self.shortest_step and len(points) < self.most_steps:
             last, closes = points[-1], self._closes_loop(points, length)
-            new = self.closing(first, last) if closes else self.step(last, length)
+            new = self.closing(first, last) if closes else self.step(points, length)
             try:
                 new = new and self.accepted(points, new, length)
             except EndOfCurve:
@@ -113,15 +115,19 @@ class Curve(ABC, Generic[Point]):
             length = self.next_step(last, new, length)
         return points, False
 
-    def step(self, last: Point, length: float) -> Point | None:
-        """The point so far ahead, or on the edge before that; None if the curve bends too much."""
+    def step(self, points: list[Point], length: float) -> Point | None:
+        """The point so far past the last, or on the edge before that; None if it bends too much."""
+        last = points[-1]
         guess, normal, edge = last.position + length * last.tangent, last.tangent, None
         for k in self.bounded:
             if not 0 <= guess[k] <= 1 and abs(last.tangent[k]) > self.shortest_step:
                 edge, end = k, float(guess[k] > 1)
                 guess = guess + (end - guess[k]) / last.tangent[k] * last.tangent
                 guess[k], normal = end, np.eye(len(guess))[k] * np.sign(last.tangent[k])
-        new = self.corrected(guess, normal, last)
+        if edge is None and len(points) > 1:
+            new = self.corrected(self.on_cubic(points[-2], last, length), normal, last)
+        else:
+            new = self.corrected(guess, normal, last)
         if new is None:
             return None
         if edge is not None:
@@ -132,6 +138,22 @@ class Curve(ABC, Generic[Point]):
         turn = _SHARPEST_KINK if is_kink else self.turn
         is_straight = new.tangent[self.measured] @ last.tangent[self.measured] > math.cos(turn)
         return new if is_straight and miss <= math.tan(turn) * length else None
+
+    def on_cubic(self, first: Point, last: Point, ahead: float) -> np.ndarray:
+        """A good guess of the position so far along the last point's tangent, or behind it.
+
+        It is on Hermite's cubic through both points, unless that bends more than the curve may.
+        """
+        straight, normal = last.position + ahead * last.tangent, last.tangent[self.measured]
+        back = first.position - last.position
+        behind, slope = back[self.measured] @ normal, first.tangent[self.measured] @ normal
+        if not behind or slope < math.cos(self.turn):
+            return straight
+        # How far the first point lies off the tangent, and how fast that grows, per `behind`.
+        off, growth = back - behind * last.tangent, behind * (first.tangent / slope - last.tangent)
+        part = ahead / behind
+        bend = part**2 * ((3 - 2 * part) * off + (part - 1) * growth)
+        return straight + bend if self._length(bend) < self.turn * abs(ahead) else straight
 
     def _length(self, vector: np.ndarray) -> Any:
         return (vector[self.measured] @ vector[self.measured]) ** 0.5
@@ -170,12 +192,14 @@ class Linearized(NamedTuple):
         """One Newton step for a position that is `offset` from a plane, and if it has converged."""
         across = normal @ self.basis
         weight = 1 / max(abs(across).max(), 1e-300)
-        matrix = np.vstack([self.matrix, weight * across])
-        misses = np.append(self.residual, weight * normal @ offset)
+        matrix = np.concatenate([self.matrix, [weight * across]])
+        misses = np.concatenate([self.residual, [weight * normal @ offset]])
         if self._is_large:
             step = self.basis @ np.linalg.solve(matrix, misses)
         else:
-            step = self.basis @ np.linalg.lstsq(matrix, misses)[0]
+            cut = np.finfo(float).eps * len(matrix)
+            solved = lstsq(matrix, misses, cut, check_finite=False, lapack_driver="gelsy")
+            step = self.basis @ solved[0]
         size = abs(step).max()
         # Where a slow process hides under fast ones, rounding keeps the steps from vanishing.
         is_rounding = size < 1e-4 and (abs(self.residual) <= self.error).all()

@@ -37,23 +37,28 @@ class SymbolicSystem(System):
 
     def drift(self, x: np.ndarray, theta: ArrayLike = ()) -> np.ndarray:
         points, shape = as_columns(x, theta)
-        return self._drift.values(points).T.reshape(*shape, self.size)
+        return self._equations.values(points)[: self.size].T.reshape(*shape, self.size)
 
     def jacobian(self, x: np.ndarray, theta: ArrayLike = ()) -> np.ndarray:
         points, shape = as_columns(x, theta)
-        return self._drift.jacobian(points).transpose(2, 0, 1).reshape(*shape, self.size, self.size)
+        rows = self._equations.jacobian(points)[: self.size]
+        return rows.transpose(2, 0, 1).reshape(*shape, self.size, self.size)
 
     def parameter_jacobian(self, x: np.ndarray, theta: ArrayLike) -> np.ndarray:
         return self.evaluate(x, np.asarray(theta)).derivatives[..., self.size :]
 
     def evaluate(self, x: np.ndarray, theta: np.ndarray) -> Evaluation:
         points, shape = as_columns(x, theta)
-        drift, derivatives, flux = self._drift.evaluate(points)
+        drift, derivatives, flux = (part[: self.size] for part in self._equations.evaluate(points))
         return Evaluation(
             drift.T.reshape(*shape, self.size),
             derivatives.transpose(2, 0, 1).reshape(*shape, self.size, len(points)),
             flux.T.reshape(*shape, self.size),
         )
+
+    def residuals(self, points: np.ndarray) -> Evaluation:
+        residual, derivatives, flux = self._equations.evaluate(points.T)
+        return Evaluation(residual.T, derivatives.transpose(2, 0, 1), flux.T)
 
     def noise(self, x: np.ndarray, theta: ArrayLike = ()) -> np.ndarray:
         if self._noise is None:
@@ -69,35 +74,35 @@ class SymbolicSystem(System):
             *shape, len(self.sums)
         )
 
-    def level_derivatives(self, theta: np.ndarray) -> np.ndarray:
-        values, shape = as_columns(np.empty(0), theta)
-        if not len(values):
-            return super().level_derivatives(theta)
-        return self._levels.with_derivatives(values)[1:].T.reshape(
-            *shape, len(self.sums), len(values)
-        )
-
     def precise(self, x: Sequence[fmpq], theta: Sequence[fmpq], digits: int) -> Precise:
-        return self._drift.precise([*x, *theta], digits)
+        values, derivatives = self._equations.precise([*x, *theta], digits)
+        return Precise(values[: self.size], derivatives[: self.size])
 
     def precise_levels(self, theta: Sequence[fmpq], digits: int) -> Precise:
         levels, *changes = self._levels.precise(theta, digits, True)
         return Precise(levels, [[change[k] for change in changes] for k in range(len(levels))])
 
     def precise_drift(self, x: Sequence[fmpq], theta: Sequence[fmpq], digits: int) -> list[fmpq]:
-        return self._drift.precise_values([*x, *theta], digits)
+        return self._equations.precise_values([*x, *theta], digits)[: self.size]
 
     @cached_property
     def is_exact(self) -> bool:  # type: ignore[override]
-        return self._drift.coefficients.is_rational and self._levels.is_rational
+        return self._equations.coefficients.is_rational
 
     @cached_property
     def cost(self) -> float:
-        return 5 * self._drift.table.factors.size + self.size**3
+        return 5 * self._equations.table.factors.size + self.size**3
 
     @cached_property
-    def _drift(self) -> Terms:
-        return Terms(self.drift_terms(), self.size, self.unknowns, self.symbols)
+    def _equations(self) -> Terms:
+        """The drift, and then each sum less its level."""
+        terms = dict(self.drift_terms())
+        for row, (weights, level) in enumerate(
+            zip(self.sums.tolist(), self.level_formulas(), strict=True), self.size
+        ):
+            terms |= {(row, (k,)): sp.Rational(w) for k, w in enumerate(weights) if w}
+            terms[row, ()] = -sp.S(level)
+        return Terms(terms, self.size + len(self.sums), self.unknowns, self.symbols)
 
     @cached_property
     def _levels(self) -> Formulas:

@@ -21,7 +21,7 @@ class Independent:
     def __init__(self, sums: np.ndarray, near: np.ndarray | None = None) -> None:
         count, size = sums.shape
         preference = np.arange(size) if near is None else near.argsort().argsort()
-        *_, pivots = qr(sums * (1 + preference / size), pivoting=True)
+        _, pivots = qr(sums * (1 + preference / size), mode="r", pivoting=True, check_finite=False)
         self.dropped = dropped = pivots[:count]
         self.kept = np.sort(pivots[count:])
         #: The change in all the densities that a change in the kept ones brings.

@@ -96,6 +96,29 @@ class System(ABC):
         mean_rate = flux.sum(axis=-1, keepdims=True) / (abs(x).sum(axis=-1, keepdims=True) + 1e-300)
         return Evaluation(drift, derivatives, flux + mean_rate * abs(x))
 
+    def residuals(self, points: np.ndarray) -> Evaluation:
+        """The same for the equations of a fixed point: the drift, and then each sum less its level.
+
+        A row of `points` lists the unknowns, and then the parameters.
+        """
+        size, sums = self.size, self.sums
+        x, theta = points[:, :size], points[:, size:]
+        drift, by_anything, flux = self.evaluate(x, theta)
+        levels = self.levels(theta)
+        derivatives = np.empty((len(points), size + len(sums), points.shape[1]), points.dtype)
+        derivatives[:, :size] = by_anything
+        derivatives[:, size:, :size] = sums
+        if self.parameter_names:
+            shape = (*theta.shape, len(sums))  # constant levels may come as a single row
+            derivatives[:, size:, size:] = -derivatives_of(
+                lambda moved: np.broadcast_to(self.levels(moved), shape), theta
+            )
+        return Evaluation(
+            np.hstack([drift, x @ sums.T - levels]),
+            derivatives,
+            np.hstack([flux, abs(x) @ abs(sums.T) + abs(levels)]),
+        )
+
     def noise(self, x: np.ndarray, theta: ArrayLike = ()) -> np.ndarray:
         """The matrix D: among N agents, the unknowns gain covariance at the rate D/N."""
         raise InputError("these equations describe no fluctuations; simulate instead")
@@ -134,13 +157,6 @@ class System(ABC):
     def levels(self, theta: ArrayLike = ()) -> np.ndarray:
         """The value of each of the `sums`."""
         return np.zeros((*np.shape(theta)[:-1], 0))
-
-    def level_derivatives(self, theta: np.ndarray) -> np.ndarray:
-        """Their derivatives by the parameters."""
-        if not self.parameter_names:
-            return np.zeros((*theta.shape[:-1], len(self.sums), 0))
-        shape = (*theta.shape, len(self.sums))  # constant levels may come as a single row
-        return derivatives_of(lambda moved: np.broadcast_to(self.levels(moved), shape), theta)
 
     @cached_property
     def conserved(self) -> np.ndarray:
@@ -228,8 +244,8 @@ class _PartlyFixed(System):
     def __init__(self, whole: System, free: Sequence[str], values: dict[str, float]) -> None:
         names = whole.parameter_names
         self._whole, self.size = whole, whole.size
-        self._free = [names.index(name) for name in free]
-        self._columns = [*range(self.size), *(self.size + k for k in self._free)]
+        self._free = np.array([names.index(name) for name in free], np.intp)
+        self._columns = np.append(range(self.size), self.size + self._free)
         self._values = np.array([values.get(name, 0) for name in names], float)
         self.parameter_names = tuple(free)
         self.has_digits, self.is_exact = whole.has_digits, whole.is_exact
@@ -262,6 +278,11 @@ class _PartlyFixed(System):
         drift, derivatives, flux = self._whole.evaluate(x, self._filled(theta))
         return Evaluation(drift, derivatives[..., self._columns], flux)
 
+    def residuals(self, points: np.ndarray) -> Evaluation:
+        filled = np.concatenate([points[:, : self.size], self._filled(points[:, self.size :])], 1)
+        residual, derivatives, flux = self._whole.residuals(filled)
+        return Evaluation(residual, derivatives.take(self._columns, axis=-1), flux)
+
     def noise(self, x: np.ndarray, theta: ArrayLike = ()) -> np.ndarray:
         return self._whole.noise(x, self._filled(theta))
 
@@ -281,9 +302,6 @@ class _PartlyFixed(System):
 
     def levels(self, theta: ArrayLike = ()) -> np.ndarray:
         return self._whole.levels(self._filled(theta))
-
-    def level_derivatives(self, theta: np.ndarray) -> np.ndarray:
-        return self._whole.level_derivatives(self._filled(theta))[..., self._free]
 
     @cached_property
     def conserved(self) -> np.ndarray:

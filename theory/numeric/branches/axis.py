@@ -6,6 +6,7 @@ happen between 1e-9 and 1e-8 as between 0.1 and 1, and the place is logarithmic 
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ class Axis:
     def width(self) -> float:
         return self.high - self.low
 
-    @property
+    @cached_property
     def _length(self) -> float:
         return math.log1p(self.width / self.below) + math.log1p(self.width / self.above)
 
@@ -55,7 +56,7 @@ class Axis:
 
     def point(self, position: np.ndarray) -> np.ndarray:
         """The densities and the parameter's value, from the densities and its place."""
-        return np.append(position[:-1], self.value(position[-1]))
+        return np.concatenate([position[:-1], [self.value(position[-1])]])
 
     def position(self, point: np.ndarray) -> np.ndarray:
         return np.append(point[:-1], self.place(point[-1]))

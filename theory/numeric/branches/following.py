@@ -24,7 +24,7 @@ from theory.numeric.continuation import (
     Linearized,
     onto_curve,
 )
-from theory.numeric.fixed_points.equations import independent_rows, is_large, residuals
+from theory.numeric.fixed_points.equations import independent_rows, is_large
 from theory.numeric.fixed_points.spectrum import (
     DOUBTFUL,
     fastest_rate,
@@ -99,14 +99,15 @@ class Subspace(Curve[Sample]):
 
     def linearized(self, position: np.ndarray) -> Linearized:
         point = self.axis.point(position)
-        residual, jacobian, gross = (part[0] for part in residuals(self.system, point[None]))
+        residual, jacobian, gross = (part[0] for part in self.system.residuals(point[None]))
         full = jacobian[: self.system.size, :-1]
         fastest = fastest_rate(point[:-1], full, gross[: self.system.size])
         if self.is_large:
             kept = independent_rows(self.system, self.directions[:-1, :-1], point[:-1])
             residual, jacobian, gross = residual[kept], jacobian[kept], gross[kept]
         error = ROUNDING * (gross + abs(jacobian[:, -1] * point[-1]))
-        units = np.append(np.maximum(position[:-1], LEAST_UNIT), 1)
+        units = np.maximum(position, LEAST_UNIT)
+        units[-1] = 1
         scaled = jacobian * units
         scaled[:, -1] *= self.axis.slope(point[-1])
         rows = abs(scaled).max(axis=1, initial=1e-300)
@@ -199,7 +200,7 @@ class Subspace(Curve[Sample]):
             return False
         if (least := sample.position[:-1][~self.empty].min()) > LEAST_UNIT:
             return False
-        residual, _, flux = residuals(self.system, self.axis.point(sample.position)[None])
+        residual, _, flux = self.system.residuals(self.axis.point(sample.position)[None])
         return bool(least <= 0 or (abs(residual) > 1e-3 * flux).any())
 
     def _has_reached_a_hub(self, last: Sample, new: Sample) -> bool:
@@ -226,7 +227,7 @@ class Subspace(Curve[Sample]):
         """A sample beyond a fold so flat that its eigenvalue seems to be 0 on both sides."""
         usual = min(sample.neutral for sample in samples)
         before = next(each for each in reversed(samples) if each.neutral == usual)
-        beyond = self.step(samples[-1], _PAST_A_FOLD)
+        beyond = self.step(samples[-1:], _PAST_A_FOLD)
         if beyond and beyond.neutral == usual and beyond.growing != before.growing:
             return beyond
         return None

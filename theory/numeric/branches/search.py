@@ -84,7 +84,10 @@ class Path:
         # Two branches may differ only in densities that are tiny on both.
         sizes = np.append(np.maximum(position[:-1], LEAST_UNIT), 1)
         for k in np.flatnonzero(np.linalg.norm(gaps, axis=1) < _SAG * lengths + _SAME):
-            if (abs(gaps[k]) < _ON_A_CHORD * sizes).all():
+            first, last = self.samples[k : k + 2]
+            guess = self.space.on_cubic(first, last, (position - last.position) @ last.tangent)
+            is_between = 0 < along[k] < 1 and (abs(guess - position) < _ON_A_CHORD * sizes).all()
+            if is_between or (abs(gaps[k]) < _ON_A_CHORD * sizes).all():
                 return True
             normal = chords[k] / lengths[k]
             twin = self.space.solved(position - gaps[k] + (gaps[k] @ normal) * normal, normal)

@@ -28,19 +28,7 @@ def affords_digits(system: System) -> bool:
 
 def residuals(system: System, points: np.ndarray) -> Evaluation:
     """For each row: the residuals, their derivatives, and the size of each residual's terms."""
-    size, sums = system.size, system.sums
-    x, theta = points[:, :size], points[:, size:]
-    drift, by_anything, flux = system.evaluate(x, theta)
-    levels = system.levels(theta)
-    derivatives = np.empty((len(points), size + len(sums), points.shape[1]), points.dtype)
-    derivatives[:, :size] = by_anything
-    derivatives[:, size:, :size] = sums
-    derivatives[:, size:, size:] = -system.level_derivatives(theta)
-    return Evaluation(
-        np.hstack([drift, x @ sums.T - levels]),
-        derivatives,
-        np.hstack([flux, abs(x) @ abs(sums.T) + abs(levels)]),
-    )
+    return system.residuals(points)
 
 
 def precise_residuals(

@@ -7,16 +7,16 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import arb_mat, fmpq, fmpq_mat
 
 from theory.numeric.fixed_points.equations import (
     affords_digits,
     independent_rows,
     is_large,
     precise_residuals,
-    residuals,
 )
 from theory.numeric.system import System
+from theory.precision import flint_working
 from theory.symbolic.algebra.polynomials import as_sympy, rational, rounded
 
 _EMPTY = 1e-6  # a rough root's density below this is first tried as exactly 0
@@ -32,6 +32,7 @@ _VALUES, _VALUES_IF_LARGE = 6, 2
 _NEGLIGIBLE = 1e-12
 _NEWTON_STEPS = 25
 _DIGITS = 60  # to which a system that is not exact must vanish at simple fractions
+_GUARD_DIGITS = 20
 _SAME = 1e-5  # the relative distance within which two roots are one
 
 
@@ -128,8 +129,13 @@ def with_images(system: System, points: np.ndarray) -> np.ndarray:
     images = (np.hstack([points[:, swap], points[:, size:]]) for swap in swaps)
     both = np.vstack([points, *images])
     both = both[np.isclose(both[:, :size] @ system.sums.T, system.levels(both[:, size:])).all(1)]
-    _, first = np.unique(both.astype(np.float32), axis=0, return_index=True)
-    return both[np.sort(first)]
+    return _without_repeats(both)
+
+
+def _without_repeats(points: np.ndarray) -> np.ndarray:
+    """The first of the rows that agree to about seven digits in every entry."""
+    _, first = np.unique(points.astype(np.float32), axis=0, return_index=True)
+    return points[np.sort(first)]
 
 
 def negligible(system: System) -> float:
@@ -179,7 +185,7 @@ def roots(system: System, guesses: np.ndarray, reach: np.ndarray | None = None) 
         return _distinct(
             np.array([x for x in found if x is not None]).reshape(-1, guesses.shape[1]), 8
         )
-    rough = _approach(system, guesses, reach)
+    rough = _without_repeats(_approach(system, guesses, reach))
     x = rough[:, :size]
     snapped = rough.copy()
     snapped[:, :size] *= system.reachable(x > _EMPTY * x.max(axis=1, keepdims=True, initial=0))
@@ -213,24 +219,25 @@ def refined(
     """
     if moves is None:
         moves = np.eye(len(point))[:, [k for k, x in enumerate(point[: system.size]) if x]]
-    along = fmpq_mat([[*map(rational, row)] for row in moves])
+    along = arb_mat(moves.tolist())
     for _ in range(40 + digits.bit_length()):
         residual, jacobian = precise_residuals(system, point, 2 * digits)
         if not (damping := sum(r * r for r in residual.entries())):
             return list(point), fmpq() if system.is_exact else fmpq(10) ** -digits
-        jacobian = _shortened(jacobian * along, digits)
-        normal = jacobian.transpose() * jacobian
-        for k in range(normal.nrows()):
-            normal[k, k] += rounded(damping, 2)
-        step = along * normal.solve(jacobian.transpose() * _shortened(residual, digits))
-        point = [rounded(x - dx, digits + 5) for x, dx in zip(point, step.entries(), strict=True)]
-        if (error := max(map(abs, step.entries()))) < fmpq(10) ** -digits:
+        # The damping bounds the condition number, and so the digits that the solve can lose.
+        lost = max(damping.q.bit_length() - damping.p.bit_length(), 0) // 3
+        with flint_working(digits + lost + _GUARD_DIGITS):
+            slopes = arb_mat(jacobian) * along
+            normal = slopes.transpose() * slopes
+            for k in range(normal.nrows()):
+                normal[k, k] += damping
+            gradient = slopes.transpose() * arb_mat(residual)
+            move = along * normal.solve(gradient, algorithm="approx")
+            step = [each.mid().fmpq() for each in move.entries()]
+        point = [rounded(x - dx, digits + 5) for x, dx in zip(point, step, strict=True)]
+        if (error := max(map(abs, step))) < fmpq(10) ** -digits:
             break
     return list(point), max(error, fmpq(10) ** -digits)
-
-
-def _shortened(matrix: fmpq_mat, digits: int) -> fmpq_mat:
-    return fmpq_mat([[rounded(entry, digits) for entry in row] for row in matrix.tolist()])
 
 
 def _flowed(system: System, points: np.ndarray) -> np.ndarray:
@@ -262,7 +269,7 @@ def _newton(system: System, guess: np.ndarray) -> np.ndarray | None:
     occupied = np.flatnonzero(system.reachable(x > 0))
     rows = independent_rows(system, np.eye(size)[:, occupied], x)
     for _ in range(_NEWTON_STEPS):
-        (residual,), (jacobian,), _ = residuals(system, point[None])
+        (residual,), (jacobian,), _ = system.residuals(point[None])
         try:
             step = np.linalg.solve(jacobian[np.ix_(rows, occupied)], residual[rows])
         except np.linalg.LinAlgError:
@@ -294,7 +301,7 @@ def _approach(system: System, guesses: np.ndarray, reach: np.ndarray | None) -> 
         units[:, -1] = reach[:, 1] - reach[:, 0]
     misses = np.zeros(len(points))
     for _ in range(50):
-        residual, jacobian, _ = residuals(system, points[active])
+        residual, jacobian, _ = system.residuals(points[active])
         jacobian *= units[active, None]
         rows = abs(jacobian).max(axis=2, initial=1e-300)
         residual, jacobian = np.clip(residual, -rows, rows) / rows, jacobian / rows[..., None]
@@ -315,7 +322,7 @@ def _approach(system: System, guesses: np.ndarray, reach: np.ndarray | None) -> 
 
 def _scaled(system: System, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The residuals over their gross fluxes, and their derivatives by the log of each density."""
-    size, (residual, jacobian, gross) = system.size, residuals(system, points)
+    size, (residual, jacobian, gross) = system.size, system.residuals(points)
     gross[gross == 0] = 1
     return residual / gross, jacobian[..., :size] * points[:, None, :size] / gross[..., None]
 

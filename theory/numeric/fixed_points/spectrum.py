@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
-from flint import fmpq, fmpq_poly
+from flint import arb_mat, fmpq
 from scipy.sparse.linalg import ArpackNoConvergence, eigs
 
 from theory.numeric.fixed_points import stability
@@ -11,12 +11,14 @@ from theory.numeric.fixed_points.equations import affords_digits
 from theory.numeric.fixed_points.root_search import refined
 from theory.numeric.independent import Independent
 from theory.numeric.system import System
-from theory.symbolic.algebra.polynomials import rational, rounded
+from theory.precision import flint_working
+from theory.symbolic.algebra.polynomials import rational
 
 #: The size, relative to the Jacobian's, below which a real part in doubles may be rounding.
 DOUBTFUL = 1e-12
 _GAP = 1e3  # the least ratio between the other eigenvalues and those near 0
 _QUICK_DIGITS = 40
+_MATRIX_DIGITS = 2 * _QUICK_DIGITS
 _WATCHED = 2  # decaying modes of a large system, beside those that grow
 _LEAST_SHIFT = 1e-3  # of the fastest rate
 
@@ -85,18 +87,27 @@ def sure_eigenvalues(
     has_gap = (abs(values[~is_small]) > _GAP * abs(values[is_small]).max(initial=0)).all()
     if has_gap and is_small[is_doubtful].all():
         exact, error = refined(system, exact, _QUICK_DIGITS, directions)
-        polynomial = stability.characteristic_polynomial(system, exact, _QUICK_DIGITS)
-        small = _smallest_roots(polynomial, int(is_small.sum()))
+        small = _slowest(system, exact, fastest, int(is_small.sum()))
         # An error ε in a matrix can move a k-fold eigenvalue by the k-th root of ε.
-        if (abs(small.real) > _GAP * fastest * float(error) ** (1 / len(small))).all():
+        in_matrix = float(error) + 10.0**-_MATRIX_DIGITS
+        if (abs(small.real) > _GAP * fastest * in_matrix ** (1 / len(small))).all():
             return np.concatenate([values[~is_small], small])
     digits = stability.digits_for(-np.log10(x.min(where=x > 0, initial=1)))
     exact, error = refined(system, exact, digits, directions)
     return np.array(stability.exact_eigenvalues(system, exact, error, digits), complex)
 
 
-def _smallest_roots(polynomial: fmpq_poly, count: int) -> np.ndarray:
-    """Roots far below the others are those of the polynomial's lowest terms."""
-    lowest = fmpq_poly([rounded(polynomial[k], 20) for k in range(count + 1)])
-    roots = stability.roots(lowest, fmpq())
-    return np.array(roots + [0] * (count - len(roots)), complex)
+def _slowest(system: System, point: list[fmpq], fastest: float, count: int) -> np.ndarray:
+    """The eigenvalues nearest to 0, as the largest of the inverse; 0 for any with no sure sign."""
+    size, sums = system.size, arb_mat(*system.sums.shape, system.sums.ravel().tolist())
+    rows = system.precise(point[:size], point[size:], _MATRIX_DIGITS).derivatives
+    with flint_working(_MATRIX_DIGITS):
+        # A penalty on the conserved sums moves their zero eigenvalues away, and no other.
+        matrix = arb_mat([row[:size] for row in rows]) - sums.transpose() * sums * fastest
+        unit = arb_mat(np.eye(size).tolist())
+        inverse = np.array(matrix.solve(unit, nonstop=True, algorithm="approx").tolist(), float)
+    if not np.isfinite(inverse).all():
+        return np.zeros(count)
+    values = np.linalg.eigvals(inverse).astype(complex)
+    largest = values[np.argsort(-abs(values))[:count]]
+    return 1 / np.where(abs(largest.real) > DOUBTFUL * abs(inverse).max(), largest, np.inf)

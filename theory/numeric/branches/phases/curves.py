@@ -168,7 +168,7 @@ class Tracer:
             chord, length = last.position - first.position, first.distance(last)
             if length < 10 * SHORTEST_STEP:
                 return []
-            middle = system.corrected(first.position + chord / 2, chord, first)
+            middle = system.corrected(system.on_cubic(first, last, -length / 2), chord, first)
             if middle is None or first.distance(middle) > length:
                 return []
             changes = bounds[first] != bounds[last]

@@ -6,7 +6,6 @@ A point is the unknowns and then the two values.
 import numpy as np
 
 from theory.numeric.branches.ranges import Family
-from theory.numeric.fixed_points.equations import residuals
 from theory.numeric.system import IMAGINARY_STEP, Evaluation
 
 #: The circle on which Taylor coefficients are taken. Their error is of the order radius^points.
@@ -31,7 +30,7 @@ class Plane:
 
     def equations(self, points: np.ndarray) -> Evaluation:
         """The `residuals`. Their flux includes what the rounding of the two values does."""
-        residual, derivatives, flux = residuals(self.system, points)
+        residual, derivatives, flux = self.system.residuals(points)
         by_values = (abs(derivatives[..., -2:]) * abs(points[:, None, -2:])).sum(axis=2)
         return Evaluation(residual, derivatives, flux + by_values)
 
@@ -41,7 +40,7 @@ class Plane:
             both = self.jacobian_changes(point, np.vstack([directions.real, directions.imag]))
             return both[: len(directions)] + 1j * both[len(directions) :]
         moved = point + 1j * IMAGINARY_STEP * directions
-        return residuals(self.system, moved).derivatives.imag / IMAGINARY_STEP
+        return self.system.residuals(moved).derivatives.imag / IMAGINARY_STEP
 
     def taylor_term(
         self, point: np.ndarray, first: np.ndarray, second: np.ndarray, power: int
