@@ -1,26 +1,19 @@
-"""The time until the last straggler has joined the agents that are at rest."""
+"""The time until the last straggler has joined the agents that are at rest.
+
+A straggler meets only agents at rest, and zealots. It may be converted, or may pull its partner off
+and so breed a second straggler; that is why stragglers are not independent.
+"""
 
 from collections.abc import Callable
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from theory.model.law import Law
 from theory.numeric import ode
 from theory.numeric.field import Field
-from theory.numeric.gateway import compiled
 from theory.numeric.prediction.distribution import Distribution
 from theory.numeric.prediction.refusals import out_of_range
 from theory.numeric.prediction.thresholds import LEFT_OVER, TINY
-from theory.symbolic.notation import density_symbols
-from theory.symbolic.stragglers import survival_equations
-
-
-@lru_cache(maxsize=32)
-def _survival(law: Law, stragglers: tuple[int, ...]) -> Callable[..., list[Any]]:
-    symbols, rates = survival_equations(law, stragglers)
-    return compiled((*symbols, *density_symbols(law), *law.parameters), rates)
 
 
 class BranchingProcess:
@@ -71,12 +64,10 @@ class BranchingProcess:
         That may be held by fewer stragglers in slower states, so ln cdf is scaled to their number.
         """
         size, counts = len(self.states), N * np.maximum(x[0, self.states], 0)
-        survival = _survival(self.field.rule.law, tuple(self.states.tolist()))
-        lifetime, fixed = self.lifetime[self.states], self.rest.tolist() + self.field.parameters
+        survival, lifetime = self._survival_equations(), self.lifetime[self.states]
 
         def rate(_: float, state: np.ndarray) -> np.ndarray:
-            slopes = survival(*state[:size].tolist(), *fixed)
-            return np.concatenate([slopes, self.jacobian.dot(state[size:])])
+            return np.concatenate([survival(state[:size]), self.jacobian.dot(state[size:])])
 
         process = ode.solve(
             rate,
@@ -96,6 +87,25 @@ class BranchingProcess:
         ratio = N * np.maximum(x[:, self.states].sum(axis=1), 0) / np.exp(log_count)
         done = np.exp(np.interp(clock_on_path, clock, log_done) * ratio)
         return Distribution.tabulated(times, done).thinned()
+
+    def _survival_equations(self) -> Callable[[np.ndarray], np.ndarray]:
+        """du/dt, where u is the probability that a straggler in each state still has offspring.
+
+        A reaction of one straggler k that leaves n_j in each state adds its rate times
+        1 − Π (1 − u_j)^n_j − u_k.
+        """
+        field, size = self.field, len(self.states)
+        is_straggler = np.isin(field.reactants, self.states)
+        rates = field.reaction_rates(self.rest + np.isin(np.arange(field.size), self.states))
+        possible = np.flatnonzero((is_straggler.sum(axis=1) == 1) & (rates > 0))
+        met = self.states.searchsorted(field.reactants[possible][is_straggler[possible]])
+        offspring = field.jumps[possible][:, self.states] + sparse.eye_array(size).tocsr()[met]
+
+        def slopes(u: np.ndarray) -> np.ndarray:
+            lives_on = -np.expm1(offspring @ np.log1p(-np.minimum(u, 1)))
+            return np.bincount(met, rates[possible] * (lives_on - u[met]), size)
+
+        return slopes
 
 
 def refined(steps: np.ndarray, points: int = 4000) -> np.ndarray:

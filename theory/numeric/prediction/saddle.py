@@ -5,10 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import eig
-from scipy.optimize import root
 
 from theory.model.rule import Rule
-from theory.numeric.escape.stability import SteadyState, directions
+from theory.numeric.escape.stability import SteadyState
 from theory.numeric.field import Field
 from theory.numeric.prediction import thresholds as limit
 from theory.numeric.prediction.descent import Descent
@@ -104,26 +103,13 @@ def only_saddle(field: Field) -> Saddle | None:
 
 def unstable_points_passed(field: Field, descent: Descent) -> list[SteadyState]:
     """The unstable fixed points to which Newton's method leads from where the flow is slowest."""
+    from theory.numeric.escape.region import Region  # ladders do without it
+
     speeds = np.array([abs(field.drift(x)).sum() for x in descent.x])
     padded = np.pad(speeds, 1, constant_values=np.inf)
     slow = np.flatnonzero((speeds < padded[:-2]) & (speeds <= padded[2:]))
-    found: list[SteadyState] = []
+    region, found = Region(field, descent.x[0]), list[np.ndarray]()
     for step in slow[speeds[slow].argsort()][:_MOST_SLOW_POINTS]:
-        x = _fixed_point_near(field, np.maximum(descent.x[step], 0))
-        if x is not None and not any(abs(x - old.x).max() < limit.SAME_POINT for old in found):
-            found.append(SteadyState.at(field, x))
-    return [point for point in found if point.unstable_directions]
-
-
-def _fixed_point_near(field: Field, x: np.ndarray) -> np.ndarray | None:
-    """None if no root is found within the simplex."""
-    moves = directions(field, x)
-
-    def drift(s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        at = x + moves @ s
-        return moves.T @ field.drift(at), moves.T @ field.jacobian(at) @ moves
-
-    found = root(drift, np.zeros(moves.shape[1]), jac=True, method="lm")
-    point = x + moves @ found.x
-    is_root = abs(field.drift(point)).max() < limit.STILL_WITHIN * field.rate_scale
-    return np.maximum(point, 0) if is_root and point.min() > -limit.STILL_WITHIN else None
+        found = region.roots(np.maximum(descent.x[[step]], 0), found)
+    points = (SteadyState.at(field, x) for x in found)
+    return [point for point in points if point.unstable_directions]
