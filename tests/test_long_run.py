@@ -74,6 +74,23 @@ def test_metastable_states_are_weighed_by_both_solvers(monkeypatch):
     assert iterated.probability / direct.probability == pytest.approx(1, rel=iterated.error)
 
 
+@pytest.mark.parametrize(
+    ("rule", "N"),
+    [
+        (MModel(2, r=1).with_noise(0.1), 14),
+        (MModel(2, r=2).with_zealots({2: 1, -2: 1}), 13),
+        (load_rule("naming-game").with_noise(0.05), 31),
+        (load_rule("q-voter:3").with_noise(0.2), 50),
+    ],
+)
+def test_neither_lumping_nor_one_pin_changes_the_distribution(rule, N, monkeypatch):
+    whole = find_stationary(rule, N, by="exact")
+    monkeypatch.setattr("theory.numeric.master.chain._LUMPED_FROM", 0)
+    monkeypatch.setattr("theory.limits.ELIMINATION_BYTES", 0)
+    lumped = find_stationary(rule, N, by="exact")
+    assert lumped.probability == pytest.approx(whole.probability, lumped.error + whole.error, 0)
+
+
 def test_states_that_floats_cannot_weigh(monkeypatch):
     rule = load_rule("approximate-majority").with_noise("1e-6")
     biased = rule.with_zealots({"A": 1})

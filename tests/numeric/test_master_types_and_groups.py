@@ -13,7 +13,7 @@ import sympy as sp
 
 import theory
 from theory import GroupRule, InputError, MModel, PairRule, SolverError, exact_time, load_rule
-from theory.numeric.master import distribution, exact
+from theory.numeric.master import distribution
 from theory.numeric.master.exact import solve_exactly
 
 MODEL, VOTER = MModel(2, r=1), load_rule("voter")
@@ -228,6 +228,8 @@ def test_the_command_names_predict_only_if_it_works(cli):
     [
         (MModel(3, r=3), 7, "uniform", None, 2),
         (MModel(3, p=0, q=1), 6, "equal", None, 2),
+        (load_rule("majority:5"), 21, "uniform", None, 2),
+        (load_rule("naming-game"), 12, "uniform", None, 2),
         (MModel(3, r=1).with_noise(0.1), 6, "equal", "x[3]+x[-3]>0.6", 2),
         (MModel(3, r=1), 6, "equal", "m>0.5", 1),
         (MModel(3, r=1), 6, [2, 0, 1, 1, 1, 1], None, 1),
@@ -240,7 +242,7 @@ def test_lumping_changes_no_result(rule, N, start, condition, symmetries, monkey
     whole = solve_exactly(rule, N, start=start, stop_when=condition)
     assert len(whole._space.symmetries) == symmetries
     at_the_mean = whole.cdf(whole.mean)
-    monkeypatch.setattr(exact, "_LUMPED_FROM", 0)
+    monkeypatch.setattr("theory.numeric.master.chain._LUMPED_FROM", 0)
     lumped = solve_exactly(rule, N, start=start, stop_when=condition)
     assert numbers(lumped) == pytest.approx(numbers(whole), rel=lumped.error + whole.error, abs=0)
     assert lumped.cdf(whole.mean) == pytest.approx(at_the_mean)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from theory.numeric.master.wide_range import log_visits
+from theory.numeric.master.wide_range import Rounds
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -16,9 +16,12 @@ def test_it_solves_random_chains(seed):
     totals = P.sum(axis=1) + exits
     P, exits = P / totals[:, None], exits / totals
     source = rng.random(size) * (np.arange(size) % 7 == 0)
-    logarithms, error = log_visits(sparse.csr_array(P), exits, source)
+    rounds = Rounds(sparse.csr_array(P), exits)
+    with np.errstate(divide="ignore"):
+        logarithms, error = rounds.log_visits(np.log(source))
     expected = np.linalg.solve(np.eye(size) - P.T, source)
     assert np.exp(logarithms) == pytest.approx(expected, rel=1e-9, abs=1e-13) and error < 1e-10
+    assert rounds.visits(source)[0] == pytest.approx(np.exp(logarithms), rel=error, abs=0)
 
 
 def test_a_walk_against_a_bias_keeps_its_digits():
@@ -28,7 +31,7 @@ def test_a_walk_against_a_bias_keeps_its_digits():
     P[0, 0] = 0.75
     exits, source = np.zeros(size), np.full(size, -np.inf)
     exits[-1], source[0] = 0.25, -5000
-    logarithms, error = log_visits(P.tocsr(), exits, source, is_log=True)
+    logarithms, error = Rounds(P.tocsr(), exits).log_visits(source)
     to_go = np.arange(size, 0, -1)
     expected = np.log(2) + to_go * np.log(3) + np.log1p(-(3.0**-to_go)) - 5000
     assert abs(logarithms - expected).max() < error < 1e-9

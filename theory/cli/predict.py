@@ -10,8 +10,6 @@ from theory.cli.options.groups import option
 from theory.cli.options.values import one_of
 from theory.cli.outputs import population_facts, require_outputs
 
-_SLOW_STATES = 24
-
 
 def predict(
     model: options.Model,
@@ -47,8 +45,6 @@ def predict(
             "all of those"
         )
     rule, population = network.rule_and_population(model, start, network.seed(seed))
-    if len(rule.states) > _SLOW_STATES and (rule.types or rule.zealots or rule.variation.noise):
-        console.note("with this many states, the prediction may take minutes")
     best = None
     if fastest:
         rejection = model.rejection or 0

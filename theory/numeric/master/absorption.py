@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 from theory.numeric.master.chain import Chain
 from theory.numeric.master.linear import FLOOR, Announce, System
-from theory.numeric.master.wide_range import log_visits
+from theory.numeric.master.wide_range import Rounds
 
 _ROUNDING = 2e-14  # of the sums over configurations
 _LARGE_LOGARITHM = 100  # beside a number with this logarithm, 1 does not count
@@ -26,11 +26,7 @@ class Absorption:
         self._wait = np.where(is_transient, chain.wait, 0)
         visits, error = chain.initial, 0.0
         if is_transient.any():
-            # A run leaves the system after its one visit to a closed class.
-            P = chain.jumps
-            if not chain.always_ends:
-                P = sparse.diags_array(is_transient.astype(float), format="csr") @ P
-            self._system = System(P, np.where(is_transient, 0.0, 1.0), chain.counts, announce)
+            self._system = System(*_until_closed(chain), chain.counts, announce)
             visits, error = self._system.visits(chain.initial)
         with np.errstate(over="ignore", invalid="ignore"):
             #: The mean time spent in each configuration, and in all.
@@ -85,29 +81,39 @@ class Absorption:
 
 
 class LongAbsorption:
-    """The same in logarithms, for a chain that always ends, after a time too long for floats.
+    """The same in logarithms, after a time too long for floats.
 
     `initial` has the logarithms of the start's weights, which need not add up to 1.
     """
 
     def __init__(self, chain: Chain, initial: np.ndarray) -> None:
-        exits = chain.is_absorbing * 1.0
-        wait = np.where(chain.is_absorbing, -np.inf, np.log(chain.wait))
-        visits, error = log_visits(chain.jumps, exits, initial - logsumexp(initial), is_log=True)
-        self.log_mean = float(logsumexp(visits + wait))
-        self.arrivals = np.exp(np.where(chain.is_absorbing, visits, -np.inf))
-        error += chain.initial_error + _ROUNDING
+        is_transient = chain.closed_class < 0
+        self._rounds = Rounds(*_until_closed(chain))
+        self._log_wait = np.where(is_transient, np.log(chain.wait), -np.inf)
+        visits, error = self._rounds.log_visits(initial - logsumexp(initial))
+        self.log_steps = visits + self._log_wait
+        self.log_mean = float(logsumexp(self.log_steps))
+        self.log_arrivals = np.where(is_transient, -np.inf, visits)
+        self.error = error + chain.initial_error + _ROUNDING
 
-        steps = visits + wait - self.log_mean
-        later_visits, later_error = log_visits(chain.jumps, exits, steps, is_log=True)
-        log_square = math.log(2) + float(logsumexp(later_visits + wait)) - self.log_mean
+    def log_standard_deviation(self) -> tuple[float, float]:
+        later_visits, error = self._rounds.log_visits(self.log_steps - self.log_mean)
+        log_square = math.log(2) + float(logsumexp(later_visits + self._log_wait)) - self.log_mean
         # If rare runs own the mean, even the square in units of the mean may overflow.
         unit = max(log_square - _LARGE_LOGARITHM, 0)
         ratio, ratio_error = _relative_deviation(
-            math.exp(log_square - unit), math.exp(-self.log_mean), later_error + 3 * error
+            math.exp(log_square - unit), math.exp(-self.log_mean), error + 3 * self.error
         )
-        self.log_sd = self.log_mean + unit / 2 + (math.log(ratio) if ratio else -math.inf)
-        self.error = max(2 * error, error + ratio_error)
+        log_ratio = math.log(ratio) if ratio else -math.inf
+        return self.log_mean + unit / 2 + log_ratio, ratio_error + self.error
+
+
+def _until_closed(chain: Chain) -> tuple[sparse.csr_array, np.ndarray]:
+    """The jumps and the exits, if a run leaves after its one visit to a closed class."""
+    exits = 1.0 * (chain.closed_class >= 0)
+    if chain.always_ends:
+        return chain.jumps, exits
+    return sparse.diags_array(1 - exits, format="csr") @ chain.jumps, exits
 
 
 def _relative_deviation(square: float, step: float, error: float) -> tuple[float, float]:

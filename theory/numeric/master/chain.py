@@ -9,7 +9,10 @@ import sympy as sp
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from theory.numeric.master.configurations import Configurations
+from mc.support.progress import counted
+from theory.numeric.master.configurations import Configurations, WellMixed
+
+_LUMPED_FROM = 20_000  # configurations
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ def build_chain(
 
     first, weights = space.initial()
     initial = np.bincount(row_of[first], weights / weights.sum(), len(numbers))
-    reached = _reached(jumps, np.unique(row_of[first]))
+    reached = _reached(jumps, np.flatnonzero(np.bincount(row_of[first])))
     all_classes = _closed_classes(jumps)
     if len(reached) < len(numbers):
         jumps = jumps[reached]
@@ -84,6 +87,19 @@ def build_chain(
         closed_class=classes,
         classes_out_of_reach=int(all_classes.max()) + 1 - len(found),
     )
+
+
+def lumping(space: Configurations, *, to_eliminate: bool = False) -> np.ndarray | None:
+    """Each configuration's representative, if lumping symmetric ones pays.
+
+    Up to three states it only folds the chain. With more it joins configurations that lie far
+    apart. That does no harm to an iteration, but elimination cuts the chain by its counts.
+    """
+    if not isinstance(space, WellMixed) or space.count < _LUMPED_FROM:
+        return None
+    is_iterated = space.start.size - len(space.start.parts) > 2 and not to_eliminate
+    pays = (is_iterated or space.start.size <= 3) and len(space.symmetries) > 1
+    return space.representatives() if pays else None
 
 
 def exact_steps(space: Configurations) -> dict[int, dict[int, sp.Expr]]:
@@ -116,7 +132,7 @@ def _step_matrix(
     columns = np.empty(offsets[-1], np.int32)
     probabilities = np.empty(offsets[-1])
     next_free = offsets[:-1].copy()
-    for index in range(len(space.moves)):
+    for index in counted("building the master equation", range(len(space.moves))):
         sources = np.flatnonzero(space.can_happen(index) & is_source)
         rows, targets = row_of[sources], row_of[space.targets(index, sources)]
         if pattern:

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import dtrsm, dtrsv
 
+from mc.support.progress import counted
 from theory.numeric.master.preconditioners import running_totals
 
 _LEAF = 48  # configurations that are quicker to eliminate together than to dissect
@@ -118,7 +119,7 @@ class Elimination:
         # What each finished front adds to the jumps within its boundary, until its parent takes it.
         updates: list[tuple[np.ndarray, np.ndarray]] = []
         place = np.empty(len(exits), np.intp)  # of each configuration in the current block
-        for front in fronts:
+        for front in counted("eliminating configurations", fronts):
             begin, end = front.pivots.start, front.pivots.stop
             count = end - begin
             members = np.concatenate([np.arange(begin, end), front.boundary])

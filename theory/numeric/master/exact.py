@@ -17,6 +17,7 @@ from mc.support.caveats import Caveat, with_warnings
 from mc.support.groups import small_degree_caveats
 from mc.support.inputs import InputError, SolverError
 from mc.support.population import rounding_caveats
+from mc.support.progress import stage
 from mc.support.requests import as_network, as_rule
 from mc.support.results import ByState, Drawn, digits, endings, fields, power_of_ten, printed_bound
 from mc.support.start import StartLike
@@ -26,7 +27,7 @@ from theory.model.neighbourhood import varies
 from theory.model.network import Network
 from theory.model.rule import Rule
 from theory.numeric.master.absorption import Absorption, LongAbsorption
-from theory.numeric.master.chain import Chain, build_chain, exact_steps
+from theory.numeric.master.chain import Chain, build_chain, exact_steps, lumping
 from theory.numeric.master.configurations import Configurations, WellMixed
 from theory.numeric.master.distribution import absorbed_within
 from theory.numeric.master.linear import FLOOR, FLOOR_SHARE, Announce
@@ -38,7 +39,6 @@ from theory.symbolic.typeset.results import Equations, Typeset, equations
 
 _QUICK_FRACTIONS = 200  # configurations that are solved in fractions at once
 _QUICK_FORMULAS = 12  # the same with parameters that have no value
-_LUMPED_FROM = 20_000  # configurations
 _SHARP, _USELESS = 1e-7, 1e-2  # relative errors of the standard deviation
 _JUST_OVER_1 = 1 + Fraction(1, 10**15)
 
@@ -145,7 +145,7 @@ class ExactTime(Drawn, Typeset):
             distinct, places = np.unique(times[within], return_inverse=True)
             # A float such as 1/3 lies just below the step that it stands for.
             steps = [math.floor(Fraction(time) * self.N * _JUST_OVER_1) for time in distinct]
-            chain = build_chain(space, representatives=_lumping(space))
+            chain = build_chain(space, representatives=lumping(space))
             found[within] = absorbed_within(chain, steps, float(self.mean) * self.N)[places]
         return found.clip(0, 1)[()]
 
@@ -154,6 +154,7 @@ class ExactTime(Drawn, Typeset):
         return {"state": list(self.wins), "wins": list(self.wins.values())}
 
 
+@stage("solving the master equation")
 def solve_exactly(
     rule: Rule,
     N: Any = None,
@@ -384,20 +385,8 @@ def _require_fractions(probabilities: Iterable[sp.Expr]) -> None:
         )
 
 
-def _lumping(space: Configurations) -> np.ndarray | None:
-    """Each configuration's representative, if lumping symmetric ones pays.
-
-    It does where iteration is used. Elimination cuts the chain by its counts, and lumping joins
-    some that lie far apart.
-    """
-    if not isinstance(space, WellMixed) or space.count < _LUMPED_FROM:
-        return None
-    dimension = space.start.size - len(space.start.parts)
-    return space.representatives() if dimension > 2 and len(space.symmetries) > 1 else None
-
-
 def _lumped_or_whole(space: Configurations, announce: Announce) -> ExactTime:
-    if (representatives := _lumping(space)) is not None:
+    if (representatives := lumping(space)) is not None:
         with suppress(SolverError):
             chain = _ending_chain(space, representatives=representatives)
             if found := _in_floats(space, chain, announce):
@@ -429,10 +418,12 @@ def _in_logarithms(space: Configurations, chain: Chain) -> ExactTime:
     initial = np.full(len(chain.wait), -np.inf)
     initial[chain.numbers.searchsorted(first)] = logarithms
     runs = LongAbsorption(chain, initial)
-    in_time = np.array([runs.log_mean, runs.log_sd]) - math.log(space.start.N)
+    log_sd, sd_error = runs.log_standard_deviation()
+    in_time = np.array([runs.log_mean, log_sd]) - math.log(space.start.N)
     with np.errstate(over="ignore"):
         mean, sd = np.exp(in_time).tolist()
-    found = _with_endings(space, chain, mean, sd, runs.arrivals, FLOOR, runs.error)
+    error = max(2 * runs.error, sd_error)
+    found = _with_endings(space, chain, mean, sd, np.exp(runs.log_arrivals), FLOOR, error)
     log10_mean, log10_sd = (in_time / math.log(10)).tolist()
     return replace(found, log10_mean=log10_mean, log10_sd=log10_sd)
 

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from mc.support.inputs import SolverError
+from mc.support.progress import stage
 from theory.numeric.master.preconditioners import (
     Layers,
     Preconditioner,
@@ -37,8 +38,8 @@ class Residual:
 
     def __init__(self, P: sparse.csr_array) -> None:
         self._inflow = P.T
-        terms = np.full(P.shape[0], np.diff(P.indptr).max() + _ROUNDINGS_IN_P)
-        np.add.at(terms, P.indices, 1)
+        terms = np.bincount(P.indices, minlength=P.shape[0])
+        terms += np.diff(P.indptr).max() + _ROUNDINGS_IN_P
         #: What rounding may hide of each entry, in P too, relative to the solution's.
         self.rounding = terms * np.finfo(float).eps / 2
 
@@ -171,7 +172,14 @@ class Iteration:
         """What to add to a solution, for its residual to fall to about what is allowed."""
         apply, right_side, solution = self._rough.system(residual, shape, allowed)
         operator = LinearOperator(self._P.shape, apply, dtype=float)
-        y, gave_up = bicgstab(operator, right_side, rtol=1e-11, atol=2, maxiter=_ROUNDS)
+        with stage("rounds of the iteration") as rounds:
+
+            def count(_: Vector) -> None:
+                rounds.done += 1
+
+            y, gave_up = bicgstab(
+                operator, right_side, rtol=1e-11, atol=2, maxiter=_ROUNDS, callback=count
+            )
         if gave_up > 0 and isinstance(self._rough, Layers):
             raise SolverError("the iteration needs a coarse grid")
         return solution(y)

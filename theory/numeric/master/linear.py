@@ -1,8 +1,9 @@
 """The one linear problem of the master equation: how often is each configuration visited?
 
-There are three solvers, and one that fails hands over to the next:
+A long line of configurations is eliminated in rounds. For any other chain there are three solvers,
+and one that fails hands over to the next:
 
-- elimination, for small chains, those of one or two dimensions, and as a last resort;
+- elimination, for small chains, those of two dimensions, and as a last resort;
 - iteration, for large chains;
 - iteration between pins, for large chains with metastable states.
 """
@@ -18,6 +19,7 @@ from mc.support.inputs import SolverError
 from theory import limits
 from theory.numeric.master.elimination import Dissection, Elimination
 from theory.numeric.master.iteration import Iteration, Residual
+from theory.numeric.master.wide_range import Rounds, is_a_long_line
 
 Announce = Callable[[str], object] | None
 #: Added to every source and every probability to leave. That keeps results within range of floats.
@@ -50,13 +52,23 @@ class System:
         while True:
             with suppress(SolverError):
                 v, error = self._solver.visits(source)
-                if isinstance(self._solver, Elimination):
+                if not isinstance(self._solver, Pinned):
                     with np.errstate(all="ignore"):  # unless runs are long, the residual is sharper
                         gap, _ = self._solver.visits(Residual(self._P).bound(source, v))
                         return v, float(np.fmin(error, 2 * (gap / v).max()))
                 if error <= _WORST:
                     return v, error
             self._solver = next(self._solvers)
+
+    def between_returns(self) -> tuple[np.ndarray, float] | None:
+        """If no run leaves and all soon reach one pin: the visits from one return to the next."""
+        if isinstance(self._solver, Pinned) and len(self._solver.pins) == 1:
+            with suppress(SolverError):
+                (v,), error = self._solver.excursions
+                if error <= _WORST:
+                    return v, error
+            self._solver = next(self._solvers)
+        return None
 
     @cached_property
     def all_jumps(self) -> float:
@@ -91,7 +103,7 @@ class Pinned:
     def visits(self, source: np.ndarray) -> tuple[np.ndarray, float]:
         if not self.pins:
             return self.iteration.visits(source)
-        excursions, excursion_error = self._excursions
+        excursions, excursion_error = self.excursions
         first, error = self.iteration.visits(source)
         pin_to_pin = sparse.csr_array(excursions @ self._into_pins)
         dissection = Dissection(pin_to_pin, self._counts[:, self.pins])
@@ -100,7 +112,7 @@ class Pinned:
         return first + returns @ excursions, error + rounding + 3 * excursion_error
 
     @cached_property
-    def _excursions(self) -> tuple[np.ndarray, float]:
+    def excursions(self) -> tuple[np.ndarray, float]:
         """The visits of a run from each pin until it is cut, and the sum of their error bounds."""
         numbers = np.arange(len(self._exits))
         found = [self.iteration.visits(np.where(numbers == pin, 1, FLOOR)) for pin in self.pins]
@@ -109,9 +121,11 @@ class Pinned:
 
 def _solvers(
     P: sparse.csr_array, exits: np.ndarray, counts: np.ndarray, announce: Callable[[str], object]
-) -> Iterator[Elimination | Pinned]:
+) -> Iterator[Rounds | Elimination | Pinned]:
     """The quickest method first, and then those that bear more stiffness."""
     dissection, size = Dissection(P, counts), len(exits)
+    if is_a_long_line(dissection):
+        yield Rounds(P, exits)
 
     def can_eliminate() -> bool:
         most = limits.ELIMINATION_BYTES

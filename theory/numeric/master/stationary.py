@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,11 @@ from scipy.special import logsumexp
 from mc.support.caveats import Caveat
 from mc.support.inputs import SolverError
 from mc.support.order import Order
+from mc.support.progress import stage
 from mc.support.results import power_of_ten
 from theory.numeric.master import wide_range
-from theory.numeric.master.absorption import Absorption
-from theory.numeric.master.chain import Chain, build_chain
+from theory.numeric.master.absorption import Absorption, LongAbsorption
+from theory.numeric.master.chain import Chain, build_chain, lumping
 from theory.numeric.master.configurations import Configurations, WellMixed
 from theory.numeric.master.linear import FLOOR_SHARE, Announce, System
 from theory.numeric.master.problem import announce_size
@@ -35,6 +37,7 @@ _LEAST = 1e-270  # smaller probabilities are given as 0
 _MOST_PARTS = 100
 
 
+@stage("solving the master equation")
 def solve_stationary(
     space: Configurations,
     stable: Sequence[np.ndarray],
@@ -58,9 +61,10 @@ def solve_stationary(
 
     # The stationary distribution within each class.
     log_probability, class_error = np.where(chain.closed_class >= 0, 0, -np.inf), 0.0
+    solve = _lumped_or_whole if len(classes) == 1 else _within_class
     for members in classes:
         if len(members) > 1:
-            log_probability[members], own_error = _within_class(space, chain, members, announce)
+            log_probability[members], own_error = solve(space, chain, members, announce)
             class_error = max(class_error, own_error)
 
     parts: list[Part] = []
@@ -113,7 +117,10 @@ def _way_to_the_classes(chain: Chain, announce: Announce) -> _Way | None:
     has_weights = runs.floor_error <= FLOOR_SHARE**2
     has_time = runs.mean < np.inf and runs.floor_error_of_time < FLOOR_SHARE
     if not (has_weights and has_time) and wide_range.is_affordable(chain.jumps, chain.counts):
-        return _way_in_logarithms(chain)
+        long = LongAbsorption(chain, _logarithms(chain.initial))
+        log_weights = np.full(chain.closed_class.max() + 2, -np.inf)
+        np.logaddexp.at(log_weights, chain.closed_class + 1, long.log_arrivals)
+        return _Way(log_weights[1:], long.error, long.log_steps)
     if not has_weights:
         return None
     arrivals = np.bincount(chain.closed_class + 1, runs.arrivals)[1:]
@@ -122,24 +129,31 @@ def _way_to_the_classes(chain: Chain, announce: Announce) -> _Way | None:
     return _Way(log_weights, runs.error, _logarithms(runs.steps) if has_time else None)
 
 
-def _way_in_logarithms(chain: Chain) -> _Way:
-    """A run leaves the chain after its first visit to a closed class."""
-    is_closed = chain.closed_class >= 0
-    jumps = sparse.csr_array(sparse.diags_array(1.0 * ~is_closed) @ chain.jumps)
-    visits, error = wide_range.log_visits(jumps, 1.0 * is_closed, chain.initial)
-    log_weights = np.full(chain.closed_class.max() + 1, -np.inf)
-    np.logaddexp.at(log_weights, chain.closed_class[is_closed], visits[is_closed])
-    log_steps = np.where(is_closed, -np.inf, visits + np.log(chain.wait))
-    return _Way(log_weights, error + chain.initial_error, log_steps)
-
-
 def _logarithms(values: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore"):
         return np.log(values)
 
 
-def _within_class(
+def _lumped_or_whole(
     space: Configurations, chain: Chain, members: np.ndarray, announce: Announce
+) -> tuple[np.ndarray, float]:
+    """`_within_class` for the only class, in which symmetric configurations are equally likely."""
+    if (representatives := lumping(space)) is not None:
+        lumped = build_chain(space, representatives=representatives)
+        own = np.flatnonzero(lumped.closed_class >= 0)
+        with suppress(SolverError):
+            logarithms, error = _within_class(space, lumped, own, announce, is_lumped=True)
+            lumps = lumped.numbers[own].searchsorted(representatives[chain.numbers[members]])
+            return (logarithms - np.log(np.bincount(lumps)))[lumps], error
+    return _within_class(space, chain, members, announce)
+
+
+def _within_class(
+    space: Configurations,
+    chain: Chain,
+    members: np.ndarray,
+    announce: Announce,
+    is_lumped: bool = False,
 ) -> tuple[np.ndarray, float]:
     """The logarithm of one closed class's distribution, and a bound on its relative error."""
     size, counts, wait = len(members), chain.counts[:, members], chain.wait[members]
@@ -148,21 +162,23 @@ def _within_class(
         return _between_returns(P, wait)
     system = System(P, np.full(size, _LEAK), counts, announce)
 
-    def time_shares(source: np.ndarray) -> tuple[np.ndarray, float]:
-        visits, error = system.visits(source)
-        steps = visits * _LEAK * wait
+    def time_shares(visits: np.ndarray, error: float) -> tuple[np.ndarray, float]:
+        steps = visits / visits.max() * wait
         steps /= steps.sum()
         return np.where(steps > _LEAST, steps, 0), error
 
+    if cycle := system.between_returns():
+        shares, error = time_shares(*cycle)
+        return _logarithms(shares), 2 * (error + FLOOR_SHARE)
     # If runs from everywhere and from the mode agree, they outlast every metastable state.
-    from_everywhere, first_error = time_shares(np.full(size, 1 / size))
+    from_everywhere, first_error = time_shares(*system.visits(np.full(size, 1 / size)))
     mode = np.zeros(size)
     mode[from_everywhere.argmax()] = 1
-    from_mode, second_error = time_shares(mode)
+    from_mode, second_error = time_shares(*system.visits(mode))
     error = 2 * (first_error + second_error + FLOOR_SHARE)
     if abs(from_everywhere - from_mode).sum() <= error:
         return _logarithms(from_mode), error
-    if isinstance(space, WellMixed):
+    if isinstance(space, WellMixed) and not is_lumped:
         # The metastable states may be images of each other, which weigh the same.
         whole, one = (_marginals(counts, p, counts.max()) for p in (from_everywhere, from_mode))
         if abs(whole - _orbit_means(space) @ one).sum(axis=1).max() <= error:
@@ -179,7 +195,7 @@ def _between_returns(P: sparse.csr_array, wait: np.ndarray) -> tuple[np.ndarray,
     """The same at any range, from the visits between two returns to the first configuration."""
     is_first = 1.0 * (np.arange(len(wait)) == 0)
     onward = sparse.csr_array(P @ sparse.diags_array(1 - is_first))
-    visits, error = wide_range.log_visits(onward, P @ is_first, is_first)
+    visits, error = wide_range.Rounds(onward, P @ is_first).log_visits(_logarithms(is_first))
     steps = visits + np.log(wait)
     return steps - logsumexp(steps), 2 * error
 

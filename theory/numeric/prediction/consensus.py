@@ -13,7 +13,8 @@ from mc.support.caveats import warn_of
 from mc.support.conditions import Condition, read_condition
 from mc.support.inputs import InputError, SolverError
 from mc.support.population import rounding_caveats
-from mc.support.requests import as_network, as_rule, resolve_seed
+from mc.support.progress import stage
+from mc.support.requests import as_network, as_rule
 from mc.support.results import Shown
 from mc.support.start import Start, StartLike
 from theory.model.m_model import MModel
@@ -63,6 +64,7 @@ def consensus_time(
         start: "uniform", "equal", "all:STATE", or counts or densities by state; with types, also
             one of these for each type.
         network: from `theory.network`, or what that takes. All agents must then start on one side.
+            A random graph that is given as text is drawn from the seed 0.
         stop_when: a condition that ends a run sooner, such as "m<=-1/2". For the theory, the flow
             must meet it, or it must lie past the saddle of an escape. A rule that never rests
             needs one.
@@ -107,7 +109,7 @@ def predict(
     if by == "exact" and network is not None:
         raise InputError('on a network, use `exact` (theory.exact_time) in place of `by="exact"`')
     rule.require_numbers()
-    network = as_network(network, N, resolve_seed(None))
+    network = as_network(network, N, seed=0)
     sized, population = rule.populated(start, N, network=network)
     condition = None if stop_when is None else read_condition(stop_when, sized, population)
     if condition is None:
@@ -134,6 +136,7 @@ class _Problem:
     network: Network | None
     condition: Condition | None
 
+    @stage("the theory for large N")
     def theory(self, escapes: bool = True) -> Prediction:
         case = approximation.case_of(self.sized, self.population, self.network, self.condition)
         found = approximation.approximate(case, escapes)
@@ -155,11 +158,10 @@ class _Problem:
 
 def _by_the_better_method(problem: _Problem) -> Prediction:
     """The master equation if it is cheap, or if it is bearable and the theory has no mean."""
-    seconds = estimated_seconds(problem.sized, problem.population)
-    if seconds > LAST_RESORT_SECONDS:
+    if estimated_seconds(problem.sized, problem.population) > LAST_RESORT_SECONDS:
         return problem.theory()
     approximate: Prediction | None = None
-    if seconds > CHEAP_SECONDS:
+    if estimated_seconds(problem.sized, problem.population, quantiles=True) > CHEAP_SECONDS:
         with suppress(InputError, SolverError):
             approximate = problem.theory()
         if approximate and not math.isnan(approximate.mean):
@@ -183,6 +185,7 @@ class Fastest(Shown):
         return f"The fastest r is {self.r:.3g}.\n{self.prediction.summary()}"
 
 
+@stage("searching for the fastest r")
 def fastest_consensus(
     M: Any, N: Any = None, *, rejection: Any = 0, start: StartLike = "uniform"
 ) -> Fastest:

@@ -7,7 +7,6 @@ import numpy as np
 
 from mc.support.start import StartLike
 from theory.model.rule import Rule
-from theory.numeric.master.chain import build_chain
 from theory.numeric.master.exact import solve_exactly
 from theory.numeric.master.problem import configurations
 from theory.numeric.prediction.distribution import Distribution
@@ -55,8 +54,8 @@ def _law(
         mean, sd = min(mean, _LONGEST / N), _LONGEST / N
     if sd < _NARROW_PEAK * mean and mean * N > _STAIRS:
         return _narrow_law(mean, sd)
-    chain = build_chain(configurations(rule, N, start, None, stop_when))
-    steps, ended = absorption_table(chain, mean * N, sd * N)
+    space = configurations(rule, N, start, None, stop_when)
+    steps, ended = absorption_table(space, mean * N, sd * N)
     # Time passes in whole steps. Later, a line through the middles of the stairs will do.
     early = steps < _STAIRS
     times = np.append(steps[early].repeat(2), steps[~early] + 0.5) / N

@@ -18,8 +18,11 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.special import erfc
 
-from theory.numeric.master.chain import Chain
+from mc.support.progress import counted, stage
+from theory.numeric.master.chain import Chain, build_chain, lumping
+from theory.numeric.master.configurations import Configurations
 from theory.numeric.master.elimination import Dissection, Elimination
+from theory.numeric.master.wide_range import Rounds, is_a_long_line
 
 #: The error in a probability, within a window.
 _TOLERANCE = 1e-5
@@ -52,14 +55,20 @@ class _Span(NamedTuple):
         return bool(abs(self.ended[edge] - self.ended[-1 - inner if edge else inner]) > _TOLERANCE)
 
 
-def absorption_table(chain: Chain, mean: float, sd: float) -> tuple[np.ndarray, np.ndarray]:
+@stage("finding the quantiles")
+def absorption_table(
+    space: Configurations, mean: float, sd: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Numbers of steps, and the probability that a run has ended by then.
 
     `mean` and `sd` are in steps. If the chain is too large to follow to its end, the table stops
     short of 1.
     """
-    runs = _Runs(chain)
-    spans = [runs.first_steps(_BRIEF_WORK if runs.is_narrow(_NARROW) else _LONG_WORK)]
+    runs = _Runs(build_chain(space, representatives=lumping(space, to_eliminate=True)))
+    if runs.is_narrow(_NARROW):
+        spans = [runs.first_steps(_BRIEF_WORK)]
+    else:
+        spans = [_Runs(build_chain(space, representatives=lumping(space))).first_steps(_LONG_WORK)]
     # By Markov's inequality, hardly a run lasts longer than this.
     end = _Span(np.array([min(mean / _UNRESOLVED, 1e305)]), np.ones(1))
     widest = _NARROW if spans[0].ended[-1] > _NEARLY_ALL else _WIDEST
@@ -70,7 +79,7 @@ def absorption_table(chain: Chain, mean: float, sd: float) -> tuple[np.ndarray, 
             break
         k = int(np.argmax(gaps))
         before, after = [*spans, end][k : k + 2]
-        is_bulk_unseen = not count and sd < 3 * mean and before.steps[-1] < mean
+        is_bulk_unseen = not count and sd < 3 * mean and before.steps[-1] < mean + sd
         middle = mean + sd if is_bulk_unseen else _next_middle(before, after)
         window = None
         if count < _MOST_WINDOWS and runs.is_narrow(widest):
@@ -116,7 +125,8 @@ class _Runs:
         """Step by step, until the work is spent or the runs that are left are few."""
         inflow = (self.changes + sparse.diags_array((1 - self.activity).clip(0))).T.tocsr()
         p, ended = self.initial, [1 - self.initial.sum()]
-        for _ in range(max(_FEWEST_STEPS, int(work / (inflow.nnz + 5000)))):
+        most = max(_FEWEST_STEPS, int(work / (inflow.nnz + 5000)))
+        for _ in counted("following the first steps", range(most)):
             ended.append(ended[-1] + p @ self.exits)
             p = inflow @ p
             is_over = 1 - ended[-1] < _TOLERANCE
@@ -174,7 +184,12 @@ class _Runs:
             factors = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
             return lambda p: shift * factors.solve(p)
         # The elimination takes each diagonal from the rest of its row, so rates serve as jumps do.
-        elimination = Elimination(self._dissection, self.exits + shift)
+        exits = self.exits + shift
+        elimination = (
+            Rounds(self.changes, exits)
+            if is_a_long_line(self._dissection)
+            else Elimination(self._dissection, exits)
+        )
         return lambda p: elimination.visits(shift * p)[0]
 
 
