@@ -46,6 +46,16 @@ def test_the_errors_cover_the_drift_of_exact_rows(q_voter, sizes, etas):
     assert (errors < [0.003, 0.03, 0.05, 0.05, 0.04]).all()
 
 
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_the_errors_cover_a_tricritical_point(q_voter, noise):
+    rows = q_voter(5, SIZES, np.linspace(0.184, 0.211, 9), noise, np.random.default_rng(1))
+    with pytest.warns(CaveatWarning) as warned:
+        values, errors = estimates(theory.scaling(rows))
+    assert [each.message.code for each in warned] == ["near-tricritical"]
+    assert (abs(values - [1 / 5, 1 / 3, 2 / 3, 1 / 6, 2 / 3]) < 2 * errors).all()
+    assert errors[0] < 0.002
+
+
 @pytest.mark.slow
 def test_two_errors_cover_the_truth_and_are_not_far_too_large(q_voter):
     rng = np.random.default_rng(1)

@@ -13,6 +13,7 @@ from theory.finite_size.curves import Curves, read_curves, settled
 from theory.finite_size.growth import fit_growth, read_times
 from theory.finite_size.result import Scaling
 from theory.finite_size.selection import Selection, must_choose, select
+from theory.finite_size.tricritical import with_crossover
 from theory.sweep.rows import read_sweep
 
 _LIKE_THE_VOLUME = (
@@ -80,6 +81,9 @@ def _of_order(chosen: Selection) -> Scaling:
         if not caveats:
             raise
         raise InputError(f"{caveats[0]}. The other points do not suffice") from refusal
+    if chosen.is_mean_field:
+        collapse, crossover = with_crossover(collapse, curves)
+        caveats += crossover
     exponents = dict(collapse.estimates)
     critical, binder = exponents.pop("critical"), exponents.pop("binder")
     return Scaling(

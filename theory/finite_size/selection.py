@@ -44,6 +44,12 @@ class Selection:
         return "L" if self.is_lattice else "N"
 
     @property
+    def is_mean_field(self) -> bool:
+        """Whether the population is well mixed, or on a random graph."""
+        network = str(self.rows[0].get("network") or "")
+        return not network or is_drawn(network)
+
+    @property
     def subject(self) -> str:
         """The rule and the kind of network, in words."""
         first = self.rows[0]
