@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solveh_banded
 from scipy.special import xlogy
 
@@ -20,6 +21,10 @@ _MOST_ITERATIONS = 150
 _NEARLY_SETTLED = 0.01
 _ROUNDING = 1e-12
 _HOPELESS = 1.01  # of the last action; a trial step is not solved beyond that
+_LARGEST_FALL = 0.8  # of any density, in one step
+#: A step is cut to keep within that fall, but no further than to this part. The densities that
+#: would still fall too far are held back alone, which puts kinks into the path.
+_SHORTEST_CUT = 0.1
 _STIFFNESS = 1e6  # of the spring that holds a node to its plane, relative to the action's curvature
 #: How much of −H_xx is kept, in turn, until the Hessian is positive. With none it always is.
 _CURVATURE_SHARES = (1, 0.99, 0.9, 0.6, 0)
@@ -120,20 +125,26 @@ def minimize(
     path: Path,
     tolerance: float,
     planes: Sequence[Plane] | None = None,
-    iterations: int | None = None,
+    iterations: int = _MOST_ITERATIONS,
+    *,
+    shortest_cut: float = _SHORTEST_CUT,
+    matters_below: float = np.inf,
 ) -> Path:
     """The nearby path of least action, to this relative tolerance, on the same grid of times.
 
     Both ends are fixed, unless one of the `planes` lets the last one slide. By default a plane
     holds the path where half of the action is spent, since a shift in time costs nothing, and the
-    `extinction_planes` hold its end.
+    `extinction_planes` hold its end. It stops early if the action falls too slowly to get to
+    `matters_below` in the iterations that are left.
     """
     if planes is None:
         middle = path.node_at(0.5)
         planes = [Plane(middle, path.theta[middle]), *extinction_planes(hamiltonian, path)]
-    for _ in range(iterations or _MOST_ITERATIONS):
+    for left in range(iterations, 0, -1):
         step, gain = _newton_step(hamiltonian, path, planes)
-        lower = _line_search(hamiltonian, path, step, gain)
+        if gain < _NEARLY_SETTLED * path.action and path.action - left * gain > matters_below:
+            return path
+        lower = _line_search(hamiltonian, path, step, gain, shortest_cut)
         if gain < tolerance * path.action:
             return lower or path
         if lower is None:
@@ -166,27 +177,32 @@ def _newton_step(
     gradient[:-1] -= path.theta + h[..., 0] * H.x / 2
 
     # How a move of a step's two nodes changes the velocity that the momentum must make up for.
-    by_ends = np.concatenate([-np.eye(size), np.eye(size)], axis=1) - np.tile(h * H.theta_x / 2, 2)
-    positive_part = by_ends.mT @ solve_scaled(h * H.theta_theta, by_ends)
-    curvature = np.tile(h * H.x_x / 4, (2, 2))
-
-    springs = np.zeros((nodes, size, size))
+    by_first, by_last = -np.eye(size) - h * H.theta_x / 2, np.eye(size) - h * H.theta_x / 2
+    inertia = solve_scaled(h * H.theta_theta, np.eye(size))
+    of_last = by_last.mT @ inertia
+    # The Hessian's blocks on its diagonal and below that, as far as they are surely positive.
+    diagonal, below = np.zeros((nodes, size, size)), of_last @ by_first
+    diagonal[1:] = of_last @ by_last
     for node, normal in planes:
-        compliance = normal @ solve_scaled(positive_part[node - 1, size:, size:], normal[:, None])
-        springs[node] += _STIFFNESS * np.outer(normal, normal) / compliance
+        compliance = normal @ solve_scaled(of_last[node - 1] @ by_last[node - 1], normal[:, None])
+        diagonal[node] += _STIFFNESS * np.outer(normal, normal) / compliance
+    diagonal[:-1] += by_first.mT @ inertia @ by_first
     if path.drawn:
-        slope, springs[0] = path.drawn.derivatives(path.x[0], hamiltonian.lift)
+        slope, spring = path.drawn.derivatives(path.x[0], hamiltonian.lift)
         gradient[0] += slope
+        diagonal[0] += spring
 
-    free = slice(0 if path.drawn else 1, nodes if springs[-1].any() else nodes - 1)
+    end_slides = any(node == nodes - 1 for node, _ in planes)
+    free = slice(0 if path.drawn else 1, nodes if end_slides else nodes - 1)
     for share in _CURVATURE_SHARES:
-        blocks = positive_part - share * curvature
-        diagonal = springs.copy()
-        diagonal[:-1] += blocks[:, :size, :size]
-        diagonal[1:] += blocks[:, size:, size:]
-        bands = _bands(diagonal[free], blocks[free.start : free.stop - 1, size:, :size])
+        curvature = np.zeros((nodes + 1, size, size))
+        np.multiply(share * h / 4, H.x_x, out=curvature[1:-1])
+        bands = _bands(
+            (diagonal - curvature[:-1] - curvature[1:])[free],
+            (below - curvature[1:-1])[free.start : free.stop - 1],
+        )
         try:
-            solution = solveh_banded(bands, -gradient[free].ravel(), lower=True)
+            solution = solveh_banded(bands, -gradient[free].ravel(), overwrite_ab=True, lower=True)
         except np.linalg.LinAlgError:
             continue
         step = np.zeros_like(gradient)
@@ -200,22 +216,22 @@ def _newton_step(
 def _bands(diagonal: np.ndarray, below: np.ndarray) -> np.ndarray:
     """A symmetric block tridiagonal matrix, in LAPACK's storage of the lower bands."""
     count, size, _ = diagonal.shape
-    columns = np.zeros((count, 3 * size, size))
-    columns[:, :size] = diagonal
-    columns[:-1, size : 2 * size] = below
-    within = np.arange(size)
-    bands = columns[:, np.arange(2 * size)[:, None] + within, within]
-    return bands.transpose(1, 0, 2).reshape(2 * size, -1)
+    columns = np.zeros((count, size, 3 * size))
+    columns[..., :size] = diagonal.mT
+    columns[:-1, :, size : 2 * size] = below.mT
+    # Each column's band begins on the diagonal.
+    windows = sliding_window_view(columns.reshape(count, -1), 2 * size, axis=1)
+    return windows[:, :: 3 * size + 1].copy().reshape(-1, 2 * size).T
 
 
 def _line_search(
-    hamiltonian: Hamiltonian, path: Path, step: np.ndarray, gain: float
+    hamiltonian: Hamiltonian, path: Path, step: np.ndarray, gain: float, shortest_cut: float
 ) -> Path | None:
     """The longest of step, step/2, … that keeps the densities positive and lowers the action."""
     kept = path.x[:, hamiltonian.kept]
-    for length in 0.5 ** np.arange(10):
-        # A density may fall to a tenth at most, so that one rare state does not hold up the rest.
-        moves = np.maximum(length * step, -0.9 * kept)
+    fall = (-step[kept > 0] / kept[kept > 0]).max(initial=_LARGEST_FALL)
+    for length in max(_LARGEST_FALL / fall, shortest_cut) * 0.5 ** np.arange(10):
+        moves = np.maximum(length * step, -_LARGEST_FALL * kept)
         moves[-1] = length * step[-1]  # an end that slides must stay in its plane
         x = path.x + moves @ hamiltonian.lift.T
         x[-1, path.x[-1] == 0] = 0

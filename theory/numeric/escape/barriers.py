@@ -149,7 +149,7 @@ def _with_prefactor(basin: Basin, barrier: Barrier, optimal: paths.OptimalPath) 
         found = fluctuations.prefactor(basin.hamiltonian, optimal, barrier.exit.onward is not None)
     except SolverError as failure:
         return replace(barrier, obstacle=str(failure))
-    splitting = splitting_doubt(basin.hamiltonian, optimal.coarser, found.spread)
+    splitting = splitting_doubt(basin.hamiltonian, optimal.coarsest, found.spread)
     return replace(barrier, prefactor=found.value, doubts=(*barrier.doubts, splitting))
 
 

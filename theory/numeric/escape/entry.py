@@ -124,7 +124,8 @@ class Entries:
         if self.home is not None and self._is_settled(self.network.traps[self.home]):
             return []
         is_inside = self.network.target and self.network.target.is_met(gate.point)
-        path = self._least_action(gate) if self.network.region.is_isolated(gate.point) else None
+        is_isolated = self.network.region.is_isolated(gate.point)
+        path = self._least_action(gate, _BY_WAY_OF_HOME * barrier) if is_isolated else None
         if path is None:
             return [self._unknown(side.node, gate.point) for side in others]
         if path.action > _BY_WAY_OF_HOME * barrier:
@@ -171,7 +172,7 @@ class Entries:
         )
         return DrawnStart(self.start.x, is_drawn) if is_drawn.any() else None
 
-    def _least_action(self, gate: Gate) -> Path | None:
+    def _least_action(self, gate: Gate, matters_below: float) -> Path | None:
         """The best path on a coarse grid, from the first guess that leads to one."""
         hamiltonian, unsettled = self._hamiltonian, []
         end = gate.point
@@ -180,16 +181,27 @@ class Entries:
         for times, x in self._guesses(end, gate.is_saddle):
             try:
                 guess = path_through(hamiltonian, times, x, drawn=self._drawn_start)
-                return self._minimized(guess, 1e-5, gate.is_saddle)
+                return self._minimized(guess, 1e-5, gate.is_saddle, matters_below)
             except Unsettled as failure:
                 unsettled += [failure.last] if failure.is_near else []
             except SolverError:
                 continue
         return min(unsettled, key=lambda path: path.action, default=None)
 
-    def _minimized(self, guess: Path, tolerance: float, is_saddle: bool) -> Path:
+    def _minimized(
+        self, guess: Path, tolerance: float, is_saddle: bool, matters_below: float = math.inf
+    ) -> Path:
+        """A guess has far too many agents in rare states, so no step is cut to spare those."""
         planes = [] if is_saddle else extinction_planes(self._hamiltonian, guess)
-        return minimize(self._hamiltonian, guess, tolerance, planes, _ITERATIONS)
+        return minimize(
+            self._hamiltonian,
+            guess,
+            tolerance,
+            planes,
+            _ITERATIONS,
+            shortest_cut=1,
+            matters_below=matters_below,
+        )
 
     def _guesses(
         self, gate: np.ndarray, is_saddle: bool

@@ -199,8 +199,10 @@ class Hamiltonian:
 
 def solve_scaled(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Solve positive definite systems whose rows differ in size as much as the densities do."""
-    scale = np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1))[..., None]
+    scale = np.diagonal(matrices, axis1=-2, axis2=-1)[..., None] ** -0.5
+    scaled = matrices * scale
+    scaled *= scale.mT
     try:
-        return np.linalg.solve(matrices / scale / scale.mT, right / scale) / scale
+        return np.linalg.solve(scaled, right * scale) * scale
     except np.linalg.LinAlgError:
         raise SolverError("the noise vanishes in some direction along the path") from None

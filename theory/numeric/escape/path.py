@@ -29,11 +29,12 @@ _EQUATION_TOLERANCE = 1e-3  # for H = 0 and Hamilton's equations, against the si
 
 @dataclass(frozen=True)
 class OptimalPath:
-    """The path on a fine grid and on one half as fine, and the action's limit."""
+    """The action's limit, and the path on a fine grid, on one half as fine, and on the first."""
 
     action: float
     fine: Path
     coarser: Path
+    coarsest: Path
 
 
 def rough_path(hamiltonian: Hamiltonian, times: np.ndarray, x: np.ndarray) -> Path:
@@ -78,7 +79,7 @@ def upper_bound(hamiltonian: Hamiltonian, times: np.ndarray, x: np.ndarray) -> P
 
 def refined(hamiltonian: Hamiltonian, path: Path) -> OptimalPath:
     """Halve the steps until the action's Richardson extrapolation settles, and check the path."""
-    path = minimize(hamiltonian, path, tolerance=1e-11)
+    path = coarsest = minimize(hamiltonian, path, tolerance=1e-11)
     limit = np.inf
     while len(path.costs) < _MOST_STEPS:
         coarser, last_limit = path, limit
@@ -90,7 +91,7 @@ def refined(hamiltonian: Hamiltonian, path: Path) -> OptimalPath:
         # Each halving gains a factor of 16, so the change overstates the error that is left.
         is_settled = abs(limit - last_limit) < 10 * _ACTION_TOLERANCE * limit
         if is_settled and equation_error(hamiltonian, path) < _EQUATION_TOLERANCE:
-            return OptimalPath(limit, path, coarser)
+            return OptimalPath(limit, path, coarser, coarsest)
     raise Unsettled("H = 0 or Hamilton's equations fail on the finest grid", path)
 
 
