@@ -79,6 +79,7 @@ from .numeric.prediction.result import OptimalPath as OptimalPath
 from .numeric.second_stage.f_mn import f_MN as f_MN, f_MN_array as f_MN_array
 from .numeric.second_stage.mean import second_stage_mean as second_stage_mean
 from .numeric.second_stage.on_network import f_network as f_network
+from .progress import showing_progress as showing_progress
 from .sweep.grid import run_sweep as run_sweep
 from .sweep.rows import SweepRows as SweepRows
 from .symbolic.any_M.forms import general_forms as general_forms

@@ -1,10 +1,9 @@
 """What a long computation is doing, for whoever watches. Nothing is printed here."""
 
-import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -17,7 +16,6 @@ class Stage:
     label: str
     total: float | None = None
     done: float = 0
-    began: float = field(default_factory=time.monotonic)
 
     def update(self, done: float, total: float) -> None:
         """It serves as the `progress=` of a simulation."""

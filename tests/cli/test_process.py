@@ -99,7 +99,8 @@ def test_refusals_fit_a_cap_on_memory_and_time(line):
         resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 
     done = run(line, preexec_fn=cap)
-    assert done.returncode == 2 and done.stderr.count("\n") == 1
+    said = [each for each in done.stderr.splitlines() if not each.startswith("after ")]
+    assert done.returncode == 2 and len(said) == 1
 
 
 @pytest.mark.slow

@@ -95,7 +95,7 @@ def _before_any_command(
     pass
 
 
-def run(arguments: Sequence[str]) -> int:
+def run(arguments: Sequence[str], shows_progress: bool = False) -> int:
     """Run a command line. The status is 0 if done, 1 if something failed, 2 for bad input."""
     try:
         with warnings.catch_warnings(), console.fresh_inputs():
@@ -104,7 +104,10 @@ def run(arguments: Sequence[str]) -> int:
             warnings.filterwarnings("ignore", "lsoda:|Diagonal number")
             warnings.showwarning = lambda message, *_: console.note(f"warning: {message}")
             status = app(
-                list(arguments) or ["--help"], prog_name="persuasion", standalone_mode=False
+                list(arguments) or ["--help"],
+                prog_name="persuasion",
+                standalone_mode=False,
+                obj=shows_progress,
             )
         sys.stdout.flush()
     except (KeyboardInterrupt, typer.Abort):
@@ -148,7 +151,7 @@ def main() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     console.tolerate_any_encoding()
     try:
-        status = run(sys.argv[1:])
+        status = run(sys.argv[1:], shows_progress=True)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 0

@@ -12,10 +12,6 @@ from theory.cli.options.population import spelled_start
 from theory.cli.options.values import assignments, number
 from theory.cli.outputs import population_facts, require_outputs
 
-_SLOW_STATES = 20
-_SLOW_STATES_IN_A_PLANE = 10
-_SLOW_DIGITS = 3000
-
 
 def branches(
     model: options.Model,
@@ -126,8 +122,6 @@ def _computed(
 ) -> "theory.Branches | theory.PhaseDiagram":
     if len(ranges) == 1:
         count = number("--digits", "15" if digits is None else digits)
-        if len(rule.states) > _SLOW_STATES or count > _SLOW_DIGITS:
-            console.note("with this many states or digits, the search may take minutes")
         return theory.branches(rule, ranges, digits=count, order_parameter=form, **arguments)
     if digits is not None:
         raise theory.InputError(
@@ -138,8 +132,6 @@ def _computed(
             "a phase diagram does not depend on an order parameter; leave --order-parameter out, "
             "or --vary one parameter"
         )
-    if len(rule.states) > _SLOW_STATES_IN_A_PLANE:
-        console.note("with this many states, a phase diagram may take minutes")
     return theory.phase_diagram(rule, ranges, **arguments)
 
 

@@ -9,12 +9,13 @@ import math
 import re
 import shlex
 import sys
-import time
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
+
+from theory.progress import making_way
 
 _ASCII = {
     "−": "-",
@@ -78,15 +79,16 @@ def with_flags(message: str) -> str:
 
 
 def note(message: str) -> None:
-    with suppress(OSError):  # losing the progress is no reason to lose the work
+    with suppress(OSError), making_way():  # losing the progress is no reason to lose the work
         sys.stderr.write(with_flags(message) + "\n")
         sys.stderr.flush()
 
 
 def show(text: str) -> None:
     try:
-        sys.stdout.write(text if text.endswith("\n") else text + "\n")
-        sys.stdout.flush()
+        with making_way():
+            sys.stdout.write(text if text.endswith("\n") else text + "\n")
+            sys.stdout.flush()
     except OSError as error:
         if error.errno == errno.EINVAL:  # how Windows reports a closed pipe
             raise BrokenPipeError from None
@@ -134,24 +136,13 @@ def show_json(result: dict[str, Any]) -> None:
 
 @contextmanager
 def progress(label: str, quiet_seconds: float = 0) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal; elsewhere a line for each tenth, after the first `quiet_seconds`."""
-    if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import Progress
+    from mc.support.progress import stage
 
-        # No refresh thread: worker processes are forked while the bar is up.
-        with Progress(
-            console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False
-        ) as bar:
-            task = bar.add_task(label, total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total, refresh=True)
-        return
-    began, shown = time.monotonic(), -1
+    with stage(label) as this:
 
-    def report(done: int, total: int) -> None:
-        nonlocal shown
-        if 10 * done // total > shown and time.monotonic() - began >= quiet_seconds:
-            shown = 10 * done // total
-            note(f"{label}: {done} of {total}")
+        def report(done: int, total: int) -> None:
+            if this.total is None and not quiet_seconds:
+                note(f"{label}: {done} of {total}")
+            this.update(done, total)
 
-    yield report
+        yield report

@@ -15,6 +15,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from scipy.linalg import lstsq
 
+from mc.support.progress import Stage, stage
+
 #: A curve that stops this near another, or an end of an axis, ends there.
 NEAR = 2e-3
 #: Rounding may stop it earlier, by so many times the uncertainty of its last point.
@@ -94,8 +96,13 @@ class Curve(ABC, Generic[Point]):
 
     def walk(self, first: Point) -> tuple[list[Point], bool]:
         """The points ahead of one, and whether they return to it."""
+        with stage("steps along a curve") as steps:
+            return self._walk(first, steps)
+
+    def _walk(self, first: Point, steps: Stage) -> tuple[list[Point], bool]:
         points, length = [first], self.longest_step / 4
         while length >= self.shortest_step and len(points) < self.most_steps:
+            steps.done = len(points)
             last, closes = points[-1], self._closes_loop(points, length)
             new = self.closing(first, last) if closes else self.step(points, length)
             try:

@@ -4,11 +4,14 @@ import inspect
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import field, fields, is_dataclass
 from typing import Any
 
 from typer import Option
 from typer.core import TyperCommand
+
+from theory.progress import showing_progress
 
 _OUTPUT = {"--digits", "--format", "--json", "--out", "--plot", "--snapshots", "--help"}
 #: The sections that a command's --help gives in full. It only lists the options of the others.
@@ -71,6 +74,11 @@ class GroupedCommand(TyperCommand):
             if count > 1 and not each.multiple and not getattr(each, "is_flag", True):
                 ctx.fail(f"{each.opts[0]} takes one value and is given {count} times; keep one")
         return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        """The context's object says whether to show progress."""
+        with showing_progress() if ctx.obj else nullcontext():
+            return super().invoke(ctx)
 
     def sections(self, ctx: Any) -> dict[str, list[tuple[str, str]]]:
         """Under each heading, the usage and the description of its options."""

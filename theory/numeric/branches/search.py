@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mc.support.progress import counted, stage
 from theory.numeric.branches.axis import Axis
 from theory.numeric.branches.bifurcations import Crossing, crossings
 from theory.numeric.branches.following import Hub, Sample, Subspace
@@ -143,7 +144,8 @@ class Search:
     def run(self, witnesses: list[np.ndarray] | None) -> None:
         """`witnesses` has a point of every branch, if algebra gave them."""
         if witnesses is not None:
-            followed = [self.add(self.axis.position(point)) for point in witnesses]
+            points = counted("branches through the exact fixed points", witnesses)
+            followed = [self.add(self.axis.position(point)) for point in points]
             self.has_every_branch = all(followed)
         rng = np.random.default_rng(0)
         for _ in range(_ROUNDS):
@@ -250,6 +252,7 @@ class Search:
             for path in self.paths
         )
 
+    @stage("locating the bifurcations")
     def _crossings(
         self, space: Subspace, samples: list[Sample]
     ) -> dict[int, list[Crossing] | None]:

@@ -125,7 +125,7 @@ def minimize(
     path: Path,
     tolerance: float,
     planes: Sequence[Plane] | None = None,
-    iterations: int = _MOST_ITERATIONS,
+    iterations: int | None = None,
     *,
     shortest_cut: float = _SHORTEST_CUT,
     matters_below: float = np.inf,
@@ -140,7 +140,7 @@ def minimize(
     if planes is None:
         middle = path.node_at(0.5)
         planes = [Plane(middle, path.theta[middle]), *extinction_planes(hamiltonian, path)]
-    for left in range(iterations, 0, -1):
+    for left in range(iterations or _MOST_ITERATIONS, 0, -1):
         step, gain = _newton_step(hamiltonian, path, planes)
         if gain < _NEARLY_SETTLED * path.action and path.action - left * gain > matters_below:
             return path

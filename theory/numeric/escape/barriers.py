@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mc.support.inputs import SolverError
+from mc.support.progress import counted, stage
 from theory.numeric.escape import path as paths, prefactor as fluctuations
 from theory.numeric.escape.accuracy import Doubt, path_doubts, splitting_doubt
 from theory.numeric.escape.action import Path, Unsettled
@@ -57,18 +58,16 @@ def barriers(basin: Basin) -> list[Barrier]:
         NoPrefactor: if no path to some exit converges.
     """
     found: list[Barrier] = []
-    for way_out in basin.exits:
+    for way_out in counted("ways out of a basin", basin.exits):
         if not any(is_same(barrier.exit.point, way_out.point) for barrier in found):
             guesses = _lines(basin, way_out.point)
             if np.array_equal(guesses[0][1][-1], way_out.point):
                 guesses.insert(0, _relaxation(basin, way_out))
-            found += _with_images(
-                basin,
-                _solve(basin, way_out, guesses),
-            )
+            found += _with_images(basin, _solve(basin, way_out, guesses))
     return found
 
 
+@stage("a short cut to another basin")
 def short_cut(basin: Basin, way_out: Exit, below: float) -> Barrier | None:
     """A path to the exit of another basin that passes no stable state, if one costs less than so.
 
@@ -144,6 +143,7 @@ def _unconverged(basin: Basin, way_out: Exit, path: Path, reason: str) -> Barrie
     return replace(barrier, obstacle=obstacle, is_converged=False)
 
 
+@stage("the fluctuations around the optimal path")
 def _with_prefactor(basin: Basin, barrier: Barrier, optimal: paths.OptimalPath) -> Barrier:
     try:
         found = fluctuations.prefactor(basin.hamiltonian, optimal, barrier.exit.onward is not None)

@@ -20,6 +20,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import erfcx, log_ndtr
 
 from mc.support.inputs import SolverError
+from mc.support.progress import counted
 from mc.support.start import Start
 from theory import limits
 from theory.numeric.escape import accuracy, prefactor
@@ -86,7 +87,8 @@ class Entries:
         """Those from `START`."""
         if self.network.field.size > limits.ESCAPE_STATES:
             return self._without_a_gate(set())
-        hops = [hop for gate in self._gates for hop in self._through(gate)]
+        gates = counted("ways from the start into other basins", self._gates)
+        hops = [hop for gate in gates for hop in self._through(gate)]
         self.network.explore()
         served = {side.trap for gate in self._gates for side in gate.sides}
         return [*hops, *self._without_a_gate(served)]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import gaussian_filter1d
 
+from mc.support.progress import stage
 from theory.numeric.escape.action import Path, Unsettled, between, minimize, path_through
 from theory.numeric.escape.hamiltonian import Hamiltonian
 
@@ -37,6 +38,7 @@ class OptimalPath:
     coarsest: Path
 
 
+@stage("the optimal path on a coarse grid")
 def rough_path(hamiltonian: Hamiltonian, times: np.ndarray, x: np.ndarray) -> Path:
     """The path of least action near a first guess, on a coarse grid that is fitted to it.
 
@@ -77,6 +79,7 @@ def upper_bound(hamiltonian: Hamiltonian, times: np.ndarray, x: np.ndarray) -> P
     return path
 
 
+@stage("the optimal path on finer grids")
 def refined(hamiltonian: Hamiltonian, path: Path) -> OptimalPath:
     """Halve the steps until the action's Richardson extrapolation settles, and check the path."""
     path = coarsest = minimize(hamiltonian, path, tolerance=1e-11)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb_mat, fmpq, fmpq_mat
 
+from mc.support.progress import stage
 from theory.numeric.fixed_points.equations import (
     affords_digits,
     independent_rows,
@@ -173,6 +174,7 @@ def starts(system: System, theta: np.ndarray, rng: np.random.Generator) -> np.nd
     return points
 
 
+@stage("searching for fixed points")
 def roots(system: System, guesses: np.ndarray, reach: np.ndarray | None = None) -> np.ndarray:
     """The fixed points to which the guesses lead.
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mc.support.caveats import Caveat, warn_of
+from mc.support.progress import counted
 from mc.support.requests import as_rule
 from mc.support.start import StartLike
 from theory.model.rule import Rule
@@ -121,7 +122,8 @@ def follow_curves(tracer: Tracer, lines: Sequence[Line]) -> None:
     tracer.failures.clear()
     # Far from the edges the equations are best behaved.
     seeds.sort(key=lambda seed: abs(tracer.plane.places(seed.values) - 0.5).max())
-    for seed in sorted(seeds, key=lambda seed: ORDER.index(seed.crossing.kind)):
+    seeds.sort(key=lambda seed: ORDER.index(seed.crossing.kind))
+    for seed in counted("curves through the bifurcations", seeds):
         tracer.add(*seed)
 
 

@@ -1,11 +1,13 @@
 """Bifurcation diagrams along straight lines through the plane, from which the curves start."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from mc.support.caveats import Caveat
+from mc.support.progress import counted
 from theory.numeric.branches.axis import is_logarithmic
 from theory.numeric.branches.bifurcations import ROUGH_DIGITS, Crossing
 from theory.numeric.branches.caveats import gaps
@@ -69,11 +71,11 @@ class Line:
 
 def grid_lines(plane: Plane) -> list[Line]:
     lines = []
-    for fixed, axis in enumerate(plane.axes):
-        for part in PARTS:
-            if is_logarithmic(float(plane.ranges[fixed].low), axis.high):
-                value = axis.low * (axis.high / axis.low) ** part
-            else:
-                value = axis.low + part * axis.width
-            lines.append(Line(plane, fixed, value))
+    for fixed, part in counted("lines through the plane", list(product((0, 1), PARTS))):
+        axis = plane.axes[fixed]
+        if is_logarithmic(float(plane.ranges[fixed].low), axis.high):
+            value = axis.low * (axis.high / axis.low) ** part
+        else:
+            value = axis.low + part * axis.width
+        lines.append(Line(plane, fixed, value))
     return lines

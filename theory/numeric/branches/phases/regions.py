@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
+from mc.support.progress import counted
 from theory.numeric.branches.axis import Axis, is_logarithmic
 from theory.numeric.branches.phases.names import signature
 from theory.numeric.branches.phases.plane import Plane
@@ -44,7 +45,10 @@ class Survey:
 def survey(plane: Plane, lines: Sequence[np.ndarray], hints: np.ndarray, name: Namer) -> Survey:
     """`lines` are the boundaries of phases. `hints` has rows of stable densities and two places."""
     parts, walls = strips(lines, plane.axes)
-    probed = {strip: list(_probes(plane, strip, hints)) for strip in parts}
+    probed = {
+        strip: list(_probes(plane, strip, hints))
+        for strip in counted("stable states between the curves", parts)
+    }
     probed = {strip: probes for strip, probes in probed.items() if probes}
 
     def differ(one: Probe, other: Probe) -> bool:
