@@ -1,4 +1,5 @@
 import inspect
+import random
 
 import numpy as np
 import pytest
@@ -20,6 +21,23 @@ def module(topic, rule):
     names = {}
     exec(theory.derive(topic, rule).python(), names)
     return names
+
+
+def random_probability(rng, depth):
+    if depth == 0:
+        return rng.choice(["w", "1/3", "1", "x[1]", "x[-1]", "x[1]"])
+    forms = ["min({}, {})", "max({}, {})", "min({} > {}, w)", "({} <= {})", "{}*{}", "abs({} - {})"]
+    return rng.choice(forms).format(*(random_probability(rng, depth - 1) for _ in "ab"))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_module_takes_comparisons_within_functions(seed):
+    probability = random_probability(random.Random(seed), 3)
+    change = theory.NeighbourhoodTransition(-1, 1, probability)
+    rule = theory.PairRule([-1, 1], [change], parameters={"w": "2/5"})
+    field, generated, x = Field(rule), module("rates", rule), np.array([0.29, 0.71])
+    assert generated["rates"](x) == pytest.approx(field.drift(x))
+    assert generated["jacobian"](np.c_[x, x])[..., 1] == pytest.approx(field.jacobian(x))
 
 
 def test_generated_functions_give_the_librarys_numbers():

@@ -116,6 +116,10 @@ class _Printer(NumPyPrinter):
 
     _print_Max = _print_Min
 
+    def _print_Heaviside(self, step: sp.Heaviside) -> str:
+        """Sympy would list every case of the comparisons within it, some of them as numbers."""
+        return f"numpy.heaviside({', '.join(map(self._print, step.args))})"
+
     def _print_Add(self, total: sp.Add, order: Any = None) -> str:
         if len(total.args) < _LONGEST_CHAIN:
             return super()._print_Add(total, order)
