@@ -11,6 +11,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
+from operator import mul
 from typing import NamedTuple
 
 import sympy as sp
@@ -242,13 +243,16 @@ def count_orders(agents: Iterable[object]) -> int:
 
 
 def multiple(count: int, term: sp.Expr) -> sp.Expr:
-    """A product. Sympy would take its time over a factor of 1, which large rules are full of."""
-    return term if count == 1 else count * term
+    """A product. Large rules have the same few over and over, and most with a factor of 1."""
+    return term if count == 1 else _cached_product(count, term)
 
 
 def total(terms: Iterable[sp.Expr]) -> sp.Expr:
     """A sum. Large rules add the same few terms over and over, and sympy is slow at it."""
     return _cached_sum(tuple(terms))
+
+
+_cached_product = cache(mul)
 
 
 @cache

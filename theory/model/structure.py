@@ -1,18 +1,19 @@
 """What a rule is like, worked out from its transitions. Methods ask this, never a rule's class."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, reduce
 from itertools import product
+from operator import or_
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from mc.support.progress import counted
 from mc.support.traps import largest_trap
 from theory.model.comparisons import Comparison
-from theory.model.functions import put_in
+from theory.model.functions import MOST_TERMS, count_terms, put_in
 from theory.model.law import Block, Law, Move, Reaction
 from theory.model.neighbourhood import Neighbourhood, Neighbours, varies
 
@@ -20,7 +21,6 @@ Order = tuple[int, ...]
 _SEARCH_ALL_SWAPS = 8  # states; they have 764 swaps, and the number grows faster than exponentially
 _SEARCH_SINGLE_SWAPS = 12  # states
 _SEARCH_ALL_TYPE_SWAPS = 4  # types; with more, only two at a time are swapped
-_MOST_TERMS = 500
 _vanishes = lru_cache(maxsize=1024)(Neighbourhood.vanishes)
 
 
@@ -133,9 +133,18 @@ class Structure:
         types, size = len(self.law.free_blocks), len(self.law.plain_states)
         type_swaps = _swaps(types, types if types <= _SEARCH_ALL_TYPE_SWAPS else 1)
         state_swaps = dict.fromkeys([tuple(range(size)), *self._state_swaps()])
-        swaps = (self._of_kinds(*both) for both in product(type_swaps, state_swaps))
-        identity = tuple(range(len(self.law.states)))
-        return tuple(swap for swap in swaps if swap != identity and self.is_symmetry(swap))
+        same_types, same_states = tuple(range(types)), tuple(range(size))
+
+        @cache
+        def holds(of_types: Order, of_states: Order) -> bool:
+            if of_types != same_types and of_states != same_states and holds(same_types, of_states):
+                return holds(of_types, same_states)  # symmetries form a group
+            return self.is_symmetry(self._of_kinds(of_types, of_states))
+
+        swaps = [
+            both for both in product(type_swaps, state_swaps) if both != (same_types, same_states)
+        ]
+        return tuple(self._of_kinds(*both) for both in counted("symmetries", swaps) if holds(*both))
 
     def is_symmetry(self, swap: Order) -> bool:
         """Whether the reactions and the blocks' totals stay as they are if these kinds swap."""
@@ -145,19 +154,27 @@ class Structure:
         total_of = {k: total for block, total in self._free_totals for k in block.kinds}
         if any(total_of[k] != total_of[swap[k]] for k in total_of):
             return False
+        return self._keeps_reactions(image) and self._keeps_varying_rates(image)
 
-        def mapped(kinds: Order) -> Order:
-            return tuple(sorted([image[kind] for kind in kinds]))
+    def _keeps_reactions(self, image: Order) -> bool:
+        """All rates that depend on the neighbours count as equal here."""
+        kinds = np.array([*image, len(image)])
+        reactants, products = self._padded_reactions
+        moves = kinds != np.arange(len(kinds))
+        changed = np.flatnonzero(reduce(or_, (moves[k] for k in (*reactants.T, *products.T))))
+        sides, rates = (reactants[changed], products[changed]), self._rate_labels[changed]
+        before = np.column_stack([*sides, rates])
+        after = np.column_stack([*(np.sort(kinds[side]) for side in sides), rates])
+        return np.array_equal(before[np.lexsort(before.T)], after[np.lexsort(after.T)])
 
-        def is_kept(reactants: Order, products: Order, rate: sp.Expr) -> bool:
-            other = self._rates.get((mapped(reactants), mapped(products)))
-            if other is None or len(reactants) > 1 or not varies(rate):
-                return other == rate
-            plain, standard = self.law.plain_state_of_kinds, self.law.neighbours.standard_form
-            states = [plain[k] for k in swap[: len(self.law.plain_states)]]
-            return standard(rate, states) == standard(other)
-
-        return all(is_kept(*reaction) for reaction in self.reactions)
+    def _keeps_varying_rates(self, image: Order) -> bool:
+        plain, standard = self.law.plain_state_of_kinds, self.law.neighbours.standard_form
+        states = [plain[k] for k in image[: len(self.law.plain_states)]]
+        rates = {(source, target): rate for (source,), (target,), rate in self._varying}
+        return all(
+            standard(rate, states) == standard(rates[image[source], image[target]])
+            for (source, target), rate in rates.items()
+        )
 
     @cached_property
     def absorbing(self) -> Order:
@@ -251,8 +268,11 @@ class Structure:
         return reactants.T, sparse.csr_array((np.ones(products.size), cells), shape)
 
     @cached_property
-    def _rates(self) -> dict[tuple[Order, Order], sp.Expr]:
-        return {(reactants, products): rate for reactants, products, rate in self.reactions}
+    def _rate_labels(self) -> np.ndarray:
+        """A number for each reaction's rate, and −1 for any that depends on the neighbours."""
+        rates = [reaction.rate for reaction in self.reactions]
+        label = {rate: -1 if varies(rate) else k for k, rate in enumerate(set(rates))}
+        return np.array([label[rate] for rate in rates], np.intp)
 
     @property
     def _free_totals(self) -> Iterator[tuple[Block, sp.Expr]]:
@@ -303,15 +323,7 @@ class Structure:
 
 def _multiplied_out(rate: sp.Expr) -> sp.Expr:
     """So that equal rates look alike, unless that takes too many terms."""
-    return rate if varies(rate) or _terms(rate) > _MOST_TERMS else sp.expand(rate)
-
-
-def _terms(formula: sp.Expr) -> int:
-    """A bound on how many it has when it is multiplied out, above or below the line."""
-    parts = [_terms(part) for part in formula.args]
-    if formula.is_Pow and formula.exp.is_Rational:
-        return math.comb(parts[0] + abs(int(formula.exp)), parts[0] - 1)
-    return math.prod(parts) if formula.is_Mul else max(sum(parts), 1)
+    return rate if varies(rate) or count_terms(rate) > MOST_TERMS else sp.expand(rate)
 
 
 def padded(groups: Sequence[Order], law: Law) -> np.ndarray:

@@ -9,6 +9,7 @@ from itertools import product
 import sympy as sp
 
 from mc.support.inputs import InputError
+from mc.support.progress import counted
 from theory import limits
 from theory.model.functions import is_rational
 from theory.model.law import Agents, Law, multiple, total
@@ -16,6 +17,7 @@ from theory.model.structure import Order, Structure, structure_of
 from theory.symbolic.algebra.gradient import gradient
 from theory.symbolic.algebra.monomials import Factors, monomials
 from theory.symbolic.algebra.polynomials import TooHard
+from theory.symbolic.algebra.rearranging import cancelled
 from theory.symbolic.notation import SIGMA, density_symbols
 
 Sides = tuple[Order, ...]
@@ -57,7 +59,7 @@ def reaction_rates(law: Law) -> tuple[sp.Expr, ...]:
     x = shares(law)
     return tuple(
         sp.Mul(well_mixed(law, rate), *(x[k] for k in reactants))
-        for reactants, _, rate in law.reactions
+        for reactants, _, rate in counted("the rates of the reactions", law.reactions)
     )
 
 
@@ -76,19 +78,28 @@ def _hop_rates(law: Law, sides: Sides) -> dict[tuple[int, int], dict[sp.Expr, sp
     parts: dict[tuple[int, int], dict[Agents, list[sp.Expr]]] = defaultdict(
         lambda: defaultdict(list)
     )
-    for before, after, probability, orders in law.moves:
-        for place, (old, new) in enumerate(zip(before, after, strict=True)):
-            if old != new:
-                partners = before[:place] + before[place + 1 :]
-                parts[old, new][partners].append(multiple(orders, well_mixed(law, probability)))
-    return {
-        hop: _by_side(law, sides, {partners: total(terms) for partners, terms in found.items()})
-        for hop, found in parts.items()
-    }
+    seen = {probability: well_mixed(law, probability) for probability in law.probabilities}
+    for before, after, probability, orders in counted("the rates of the hops", law.moves):
+        rate = multiple(orders, seen[probability])
+        for place, hop in enumerate(zip(before, after, strict=True)):
+            if hop[0] != hop[1]:
+                parts[hop][before[:place] + before[place + 1 :]].append(rate)
+    x = shares(law)
+    together = cache(lambda partners: sp.Mul(*(x[k] for k in partners)))
+    hops = {}
+    for hop, found in counted("the rates of the hops", parts.items()):
+        coefficients = {partners: total(terms) for partners, terms in found.items()}
+        hops[hop] = grouped = _take_sides(law, sides, coefficients)
+        for partners, coefficient in coefficients.items():
+            key = together(tuple(sorted(partners)))
+            grouped[key] = total((grouped[key], coefficient)) if key in grouped else coefficient
+    return hops
 
 
-def _by_side(law: Law, sides: Sides, coefficients: dict[Agents, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
-    """Write partners as σ± where a whole side takes part, plus what differs within the side."""
+def _take_sides(
+    law: Law, sides: Sides, coefficients: dict[Agents, sp.Expr]
+) -> dict[sp.Expr, sp.Expr]:
+    """Take out each side that takes part as a whole, and write it as σ± plus what differs in it."""
     x, grouped = shares(law), {}
     for sigma, side in zip(SIGMA, sides, strict=False):
         if len(side) > 1 and all((k,) in coefficients for k in side):
@@ -97,9 +108,6 @@ def _by_side(law: Law, sides: Sides, coefficients: dict[Agents, sp.Expr]) -> dic
             for k in (*side, *_zealots_on(law, side)):
                 if (own := coefficients.pop((k,))) != usual:
                     grouped[x[k]] = grouped.get(x[k], 0) + own - usual
-    for partners, coefficient in coefficients.items():
-        key = sp.Mul(*(x[k] for k in partners))
-        grouped[key] = grouped[key] + coefficient if key in grouped else coefficient
     return grouped
 
 
@@ -117,15 +125,15 @@ def drift(law: Law, sides: Sides = ()) -> tuple[sp.Expr, ...]:
     """
     x = density_symbols(law)
     terms: list[dict[sp.Expr, list[sp.Expr]]] = [defaultdict(list) for _ in x]
-    for (source, target), partners in hop_rates(law, sides).items():
+    for (source, target), partners in counted("the rate equations", hop_rates(law, sides).items()):
         for partner, coefficient in partners.items():
-            group = partner if partner in SIGMA else sp.S.One
-            flux = coefficient * x[source] * partner / group
+            group, rest = (partner, sp.S.One) if partner in SIGMA else (sp.S.One, partner)
+            flux = sp.Mul(coefficient, x[source], rest)
             terms[source][group].append(-flux)
             terms[target][group].append(flux)
     return tuple(
         sp.Add(*(_grouped(group, sp.Add(*fluxes)) for group, fluxes in groups.items()))
-        for groups in terms
+        for groups in counted("the rate equations", terms)
     )
 
 
@@ -156,7 +164,7 @@ def _partial_derivatives(
 ) -> dict[tuple[int, int], sp.Expr]:
     column = {symbol: index for index, symbol in enumerate(variables)}
     derivatives: dict[tuple[int, int], sp.Expr] = {}
-    for row, change in enumerate(changes):
+    for row, change in enumerate(counted("the Jacobian", changes)):
         found = gradient(change, frozenset(variables))
         derivatives |= {(row, column[v]): found[v] for v in sorted(found, key=column.__getitem__)}
     return derivatives
@@ -169,6 +177,15 @@ def is_polynomial(structure: Structure) -> bool:
     """
     rates = {reaction.rate for reaction in structure.reactions}
     return _is_polynomial_in_shares(structure) and all(map(is_rational, rates))
+
+
+def require_polynomial(structure: Structure) -> None:
+    """Refuse a drift that is no polynomial in the densities."""
+    if not _is_polynomial_in_shares(structure):
+        raise NotPolynomial(
+            "this needs rate equations that are polynomials in the densities, and this rule's "
+            "are not; `trajectory`, `branches`, `exact` and `simulate` take any rule"
+        )
 
 
 def _is_polynomial_in_shares(structure: Structure) -> bool:
@@ -200,11 +217,7 @@ def drift_terms(structure: Structure, by_side: bool = False) -> Terms:
     """
     changes = drift(structure.law)
     if structure.law.has_neighbourhoods:
-        if not _is_polynomial_in_shares(structure):
-            raise NotPolynomial(
-                "this needs rate equations that are polynomials in the densities, and this rule's "
-                "are not; `trajectory`, `branches`, `exact` and `simulate` take any rule"
-            )
+        require_polynomial(structure)
         changes = tuple(sp.S(change.xreplace(structure.values)) for change in changes)
     return _drift_terms(changes, structure, by_side)
 
@@ -220,7 +233,7 @@ def _drift_terms(changes: tuple[sp.Expr, ...], structure: Structure, by_side: bo
         meanings.append(free + [((), shares(law)[k]) for k in _zealots_on(law, side)])
 
     parts = defaultdict(list)
-    for row, change in enumerate(changes):
+    for row, change in enumerate(counted("the terms of the rate equations", changes)):
         for variables, coefficient in monomials(change, place).items():
             for chosen in product(*(meanings[variable] for variable in variables)):
                 factors = tuple(sorted(k for own, _ in chosen for k in own))
@@ -229,7 +242,7 @@ def _drift_terms(changes: tuple[sp.Expr, ...], structure: Structure, by_side: bo
     @cache
     def net(products: tuple[tuple[sp.Expr, ...], ...]) -> sp.Expr:
         value = sp.S(sp.Add(*(sp.Mul(*each) for each in products)).xreplace(structure.values))
-        return value if value.is_Rational else sp.cancel(value)
+        return cancelled(value)
 
     terms = {term: net(tuple(products)) for term, products in parts.items()}
     return {term: coefficient for term, coefficient in terms.items() if coefficient != 0}

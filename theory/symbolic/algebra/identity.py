@@ -4,13 +4,16 @@ import math
 
 import sympy as sp
 
-from theory.symbolic.algebra.polynomials import Budget, Ring
+from theory.symbolic.algebra.polynomials import Budget, Ring, TooLarge
+from theory.symbolic.algebra.rearranging import without_long_powers
+
+_MOST_TERMS = 40_000  # of a power that is multiplied out
 
 
 def are_equal(first: sp.Expr, second: sp.Expr) -> bool:
     """A proof by exact polynomial arithmetic. False means only that no proof was found.
 
-    Whatever is not rational, such as a logarithm, counts as one more unknown.
+    Whatever is not rational, such as a logarithm, counts as one more unknown. So does a long power.
 
     >>> p, q = sp.symbols("p q")
     >>> are_equal(sp.log(p) / (1 + p / q), q * sp.log(p) / (p + q))
@@ -20,6 +23,7 @@ def are_equal(first: sp.Expr, second: sp.Expr) -> bool:
         return True
     if not all(isinstance(each, sp.Expr) and not each.is_Matrix for each in (first, second)):
         return False
+    (first, second), _ = without_long_powers(first, second, most_terms=_MOST_TERMS)
     if _are_equal(first, second):
         return True
     is_rational = all(leaf.is_Symbol for leaf in _unknowns(first) | _unknowns(second))
@@ -54,6 +58,6 @@ def _are_equal(first: sp.Expr, second: sp.Expr) -> bool:
     ring = Ring(_unknowns(first) | _unknowns(second) or [sp.Dummy()], Budget(math.inf))
     try:
         (a, b), (c, d) = ring.quotient(first), ring.quotient(second)
-    except ZeroDivisionError:
+    except (ZeroDivisionError, TooLarge):
         return False
     return bool(a * d == c * b and b * d != 0)

@@ -1,31 +1,72 @@
 """Polynomials in one main variable: their factors, their roots and how they are written."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
-from flint import fmpq, fmpq_mpoly
+from flint import acb, fmpq, fmpq_mpoly
 
 from theory.symbolic.algebra import quadratic
-from theory.symbolic.algebra.polynomials import Budget, Ring, TooHard, TooLarge, primitive
+from theory.symbolic.algebra.polynomials import (
+    Budget,
+    NotPolynomial,
+    Ring,
+    TooHard,
+    TooLarge,
+    primitive,
+    rational,
+)
 
 #: A factor counts as 0 at a point if its terms cancel to this part of their size.
 _CANCELLED = fmpq(1, 10**9)
 
 
 def evaluated(formula: sp.Expr, values: Mapping[sp.Symbol, Any]) -> Any:
-    """A rational function, or the least of several, worked out in the arithmetic of `values`."""
+    """A rational function, or the least of several, worked out in the arithmetic of `values`.
+
+    The square root of a fraction makes it a complex ball, which holds the true value.
+    """
     if formula.is_Rational:
         return fmpq(formula.p, formula.q)
     if formula.is_Symbol:
         return values[formula]
-    if formula.is_Pow:
-        return evaluated(formula.base, values) ** int(formula.exp)
+    if formula.is_Pow and formula.exp.is_Rational and formula.exp.q <= 2:
+        base = evaluated(formula.base, values)
+        return (base if formula.exp.q == 1 else acb(base).sqrt()) ** formula.exp.p
     parts = [evaluated(part, values) for part in formula.args]
-    if isinstance(formula, sp.Min):
+    if formula.is_Add or formula.is_Mul:
+        return sum(parts) if formula.is_Add else math.prod(parts)
+    if isinstance(formula, sp.Min) and not any(isinstance(part, acb) for part in parts):
         return min(parts)
-    return sum(parts) if formula.is_Add else math.prod(parts)
+    raise NotPolynomial
+
+
+def signs_at(formulas: Iterable[sp.Expr], values: Mapping[sp.Symbol, sp.Expr]) -> Iterator[float]:
+    """Each formula's sign at some fractions, or NaN if it is no real number there.
+
+    Sympy takes a hundred times as long, so it is asked only where a ball cannot tell.
+
+    >>> a = sp.Symbol("a")
+    >>> list(signs_at([1 - sp.sqrt(a), sp.sqrt(1 - a), sp.sqrt(a) - sp.sqrt(2)], {a: sp.S(2)}))
+    [-1, nan, 0]
+    """
+    numbers = {symbol: rational(value) for symbol, value in values.items()}
+
+    def sign(formula: sp.Expr) -> float:
+        with suppress(NotPolynomial, ZeroDivisionError):
+            ball = acb(evaluated(formula, numbers))
+            if not ball.imag.contains(0):
+                return math.nan
+            if ball.imag.is_zero() and not ball.real.contains(0):
+                return 1 if ball.real > 0 else -1
+        value = sp.S(formula.xreplace(values))
+        if value.is_nonnegative:
+            return 1 if value.is_positive else 0
+        return -1 if value.is_negative else math.nan
+
+    return map(sign, formulas)
 
 
 class MainVariableRing(Ring):

@@ -1,7 +1,6 @@
 """Exact polynomials in positive unknowns, by FLINT, with a limit on the work."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -77,7 +76,7 @@ class Ring:
         self.gens = self.context.gens()
         self.one = self.context.constant(1)
         self._known = {s: (g, self.one) for s, g in zip(self.symbols, self.gens, strict=True)}
-        self._factors: dict[str, list[Polynomial]] = {}
+        self._factors: dict[str, tuple[float, dict[str, Polynomial]]] = {}
         inside = [self.quotient(radicand) for radicand in radicands]
         if any(bottom != 1 or any(top.degrees()[: len(inside)]) for top, bottom in inside):
             raise TooHard
@@ -94,7 +93,7 @@ class Ring:
             if formula.exp.q == 2 and sp.sqrt(formula.base) not in self._known:
                 raise NotPolynomial
             base = self.quotient(sp.root(formula.base, formula.exp.q))
-            top, bottom = (part ** abs(formula.exp.p) for part in base)
+            top, bottom = (_power(part, abs(formula.exp.p)) for part in base)
             if formula.exp < 0:
                 top, bottom = bottom, top
         elif formula.is_Add or formula.is_Mul:
@@ -148,17 +147,20 @@ class Ring:
         return first * second
 
     def lowest_terms(self, top: Polynomial, bottom: Polynomial) -> Quotient:
-        self.budget.spend(10 * (len(top) + len(bottom)))
+        self.budget.spend(10 * (_words(top) + _words(bottom)))
+        if bottom.is_one():
+            return top, bottom
         common = top.gcd(bottom) * bottom.leading_coefficient()
         return top / common, bottom / common
 
     def coefficients(self, polynomial: Polynomial, k: int) -> list[Polynomial]:
         """Those of the k-th generator, by rising power."""
         self.budget.spend(len(polynomial) * len(self.gens))
-        parts: dict[int, dict[tuple[int, ...], Any]] = defaultdict(dict)
-        for powers, c in polynomial.terms():
-            parts[powers[k]][(*powers[:k], 0, *powers[k + 1 :])] = c
-        return [self.context.from_dict(parts[n]) for n in range(max(parts, default=0) + 1)]
+        parts = []
+        for _ in range(max(polynomial.degrees()[k], 0)):
+            polynomial, lowest = divmod(polynomial, self.gens[k])
+            parts.append(lowest)
+        return [*parts, polynomial]
 
     def resultant(self, first: Polynomial, second: Polynomial, k: int) -> Polynomial:
         """It is 0 where the two have a common root in the k-th generator."""
@@ -179,16 +181,38 @@ class Ring:
         """Their irreducible factors, once each, without those that are plainly never zero."""
         found: dict[str, Polynomial] = {}
         for polynomial in polynomials:
-            bits = max((c.height_bits() for c in polynomial.coeffs()), default=0)
-            size = len(polynomial) * (1 + bits / 64) * max(int(polynomial.total_degree()), 1) ** 0.5
-            if size >= _LARGEST:
+            if len(polynomial) >= _LARGEST:
                 raise TooLarge
-            self.budget.spend(5 * size)
-            if (key := str(polynomial)) not in self._factors:
-                self.budget.spend(300 + 30 * size)
-                self._factors[key] = [f for f, _ in polynomial.factor()[1] if not self.sign(f)]
-            found |= {str(factor): factor for factor in self._factors[key]}
+            if (key := str(polynomial)) in self._factors:
+                self.budget.spend(5 * self._factors[key][0])
+            else:
+                self._factors[key] = self._size_and_factors(polynomial)
+            found |= self._factors[key][1]
         return list(found.values())
+
+    def _size_and_factors(self, polynomial: Polynomial) -> tuple[float, dict[str, Polynomial]]:
+        bits = max((c.height_bits() for c in polynomial.coeffs()), default=0)
+        size = len(polynomial) * (1 + bits / 64) * max(int(polynomial.total_degree()), 1) ** 0.5
+        if size >= _LARGEST:
+            raise TooLarge
+        self.budget.spend(320 + 35 * size)
+        return size, {str(f): f for f, _ in polynomial.factor()[1] if not self.sign(f)}
+
+
+def _words(polynomial: Polynomial) -> int:
+    """About how many machine words its coefficients fill, to judge by the middle one."""
+    terms = len(polynomial)
+    return terms and terms * (1 + polynomial.coefficient(terms // 2).height_bits() // 64)
+
+
+def _power(base: Polynomial, exponent: int) -> Polynomial:
+    """Raises `TooLarge` if it may have more terms than anything could be done with."""
+    if len(base) > 1 and exponent > 2:
+        products = math.comb(len(base) + exponent - 1, exponent)
+        monomials = math.prod(exponent * int(degree) + 1 for degree in base.degrees())
+        if min(products, monomials) > _LARGEST:
+            raise TooLarge
+    return base**exponent
 
 
 def primitive(polynomial: Polynomial) -> Polynomial:

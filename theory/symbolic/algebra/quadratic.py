@@ -6,6 +6,7 @@ from math import prod
 import sympy as sp
 
 from theory.symbolic.algebra.polynomials import Polynomial, Ring
+from theory.symbolic.algebra.rearranging import common_factor_out
 
 
 def discriminant(ring: Ring, coefficients: Sequence[Polynomial]) -> Polynomial:
@@ -45,11 +46,4 @@ def _quadratic_formula(
     ring: Ring, coefficients: Sequence[Polynomial], root: sp.Expr
 ) -> list[sp.Expr]:
     _, b, a = map(ring.shortest, coefficients)
-    return [_without_common_factor(sign * root - b) / (2 * a) for sign in (1, -1)]
-
-
-def _without_common_factor(total: sp.Expr) -> sp.Expr:
-    """A mere minus sign stays in the sum."""
-    factored = sp.factor_terms(total)
-    number, rest = factored.as_coeff_Mul()
-    return total if number == -1 and rest.is_Add else factored
+    return [common_factor_out(sign * root - b) / (2 * a) for sign in (1, -1)]

@@ -1,10 +1,48 @@
-"""Rearrangements that never multiply a sum out, so that they stay fast on long formulas."""
+"""Rearrangements that never multiply a long sum out, so that they stay fast."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from functools import lru_cache, reduce
 from operator import and_, or_
 
 import sympy as sp
+
+from theory.model.functions import MOST_TERMS, count_terms
+
+
+@lru_cache(maxsize=1024)
+def cancelled(formula: sp.Expr) -> sp.Expr:
+    """In lowest terms, as by `sympy.cancel`, except that long powers stay whole.
+
+    >>> a, b, c = sp.symbols("a b c")
+    >>> cancelled((a**2 - a) / (a - 1) * (a + b + c) ** 50)
+    a*(a + b + c)**50
+    """
+    if formula.is_Rational:
+        return formula
+    (hidden,), meanings = without_long_powers(formula)
+    return sp.cancel(hidden).xreplace(meanings)
+
+
+@lru_cache(maxsize=1024)
+def factored(formula: sp.Expr) -> sp.Expr:
+    """In factors, as by `sympy.factor`, except that long powers stay whole."""
+    (hidden,), meanings = without_long_powers(formula)
+    return sp.factor(hidden).xreplace(meanings)
+
+
+def without_long_powers(
+    *formulas: sp.Expr, most_terms: int = MOST_TERMS
+) -> tuple[list[sp.Expr], dict[sp.Symbol, sp.Expr]]:
+    """With a symbol for each sum that has a power too long to multiply out; and their meanings."""
+    powers = set().union(*(formula.atoms(sp.Pow) for formula in formulas))
+    high = (power for power in powers if power.exp.is_Integer and abs(power.exp) > 2)
+    symbols: dict[sp.Expr, sp.Symbol] = defaultdict(sp.Dummy)
+    hidden = {}
+    for power in sp.ordered(power for power in high if count_terms(power) > most_terms):
+        content, rest = power.base.primitive()
+        hidden[power.base] = content * symbols[rest]
+    meanings = {symbol: rest for rest, symbol in symbols.items()}
+    return [sp.S(formula.xreplace(hidden)) for formula in formulas], meanings
 
 
 def unnested(formula: sp.Expr) -> sp.Expr:
@@ -61,6 +99,13 @@ def without_common_factors(formula: sp.Expr) -> sp.Expr:
     if not formula.is_Add:
         is_symbolic = any(f.is_Pow and not f.exp.is_number for f in sp.Mul.make_args(formula))
         return sp.powsimp(formula, combine="exp") if is_symbolic else formula
+    return common_factor_out(formula)
+
+
+def common_factor_out(formula: sp.Expr) -> sp.Expr:
+    """A sum as what its terms share, times the rest. Brackets within the terms stay as they are."""
+    if not formula.is_Add:
+        return formula
     content, total = formula.primitive()
     shared = reduce(and_, (_powers(term, 1) for term in total.args))
     common = sp.Mul(*(base**n for base, n in shared.items()))
