@@ -7,7 +7,16 @@ import pytest
 import sympy as sp
 from flint import fmpq, fmpq_poly
 
-from theory import InputError, MModel, PairRule, Transition, growth_rate, load_rule, trajectory
+from theory import (
+    InputError,
+    MModel,
+    NeighbourhoodTransition,
+    PairRule,
+    Transition,
+    growth_rate,
+    load_rule,
+    trajectory,
+)
 from theory.model.law import parameter
 from theory.model.m_model import meet
 from theory.numeric.field import Field
@@ -174,3 +183,17 @@ def test_three_equal_parties_stay_equal():
     rate, _ = field.independent().leading_mode(field.jacobian(x))
     assert len(set(x.round(9))) <= 2
     assert float(growth_rate(rule)) == pytest.approx(rate.real, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "varied",
+    [
+        lambda rule: rule.with_types({"A": "1/2", "B": "1/2"}),
+        lambda rule: rule.with_zealots({1: 0.1, -1: 0.1}),
+    ],
+)
+def test_a_power_of_a_share_grows_as_the_group_that_it_stands_for(varied):
+    changes = [NeighbourhoodTransition(-k, k, f"x[{k}]^2") for k in (1, -1)]
+    by_shares, by_groups = PairRule([-1, 1], changes), load_rule("q-voter:2")
+    rates = [growth_rate(varied(rule.with_noise(0.1))) for rule in (by_shares, by_groups)]
+    assert rates[0] == rates[1] > 0

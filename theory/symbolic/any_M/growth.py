@@ -54,7 +54,7 @@ def any_M() -> AnyM:
     at_rest |= {x[j]: mixed.subs(k, 1 if j == -1 else j) for j in (-1, 1, k, k + 1)}
     push = {SIGMA[0]: -mu, SIGMA[1]: mu, x[-1]: -y[1]} | {x[j]: y[j] for j in (1, k, k + 1)}
     changes = tuple(
-        sp.powsimp(sp.expand(differential(j, push).xreplace(at_rest) / Q)) for j in currents
+        sp.powsimp(sp.expand(differential(j, push, {}).xreplace(at_rest) / Q)) for j in currents
     )
     sums = {mu: Y[1]} | {y[j]: Y[j] - Y[j + 1] for j in (1, k, k + 1)}
     top, row = (sp.expand(change.xreplace(sums)) for change in changes)

@@ -4,7 +4,7 @@ A mirror symmetry splits the Jacobian at such a point into a symmetric and an an
 Only the second can tip the population toward one side.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -12,10 +12,13 @@ from itertools import pairwise
 import sympy as sp
 
 from mc.support.inputs import InputError
+from mc.support.progress import counted
+from theory.model.law import multiple, total
 from theory.model.rule import Rule
 from theory.model.structure import Order, Structure
 from theory.symbolic import rates
 from theory.symbolic.algebra.characteristic import Sparse
+from theory.symbolic.algebra.monomials import monomials
 from theory.symbolic.ladder import Ladder, MissingProperty, as_structure, find_ladder
 from theory.symbolic.notation import SIGMA, Named, by_state, density_symbols
 
@@ -108,13 +111,16 @@ def _block(structure: Structure) -> AntisymmetricBlock:
     for k, y in zip(states, _changes(structure, states), strict=True):
         change |= {x[k]: y, x[mirror[k]]: -y}
         at[x[mirror[k]]] = x[k]
-    rows = (sp.S(differential(sp.S(rate), change).xreplace(at)) for rate in drift)
+    rows = (
+        differential(sp.S(rate), change, at) for rate in counted("the antisymmetric block", drift)
+    )
     return AntisymmetricBlock(structure, states, mirror, tuple(rows), ladder)
 
 
 def _half_of_the_drift(structure: Structure, mirror: Order) -> tuple[Order, list[sp.Expr]]:
     """One state of each mirror pair, and its drift. That keeps σ± if they are mirror images."""
     law = structure.law
+    rates.require_polynomial(structure)
     negative, states = structure.sides or ((), ())
     swaps_sides = bool(states) and {mirror[k] for k in states} == {*negative}
     if not swaps_sides:
@@ -157,22 +163,44 @@ def _changes(structure: Structure, states: Order) -> tuple[sp.Symbol, ...]:
     return by_state((structure.law.states[k] for k in states), "y[@]", "y_@")
 
 
-def differential(formula: sp.Expr, change: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """The first-order change of a polynomial, multiplied out. `diff` is too slow for M = 300."""
-    terms = []
-    for term in sp.Add.make_args(sp.expand_mul(formula)):
-        factors = sp.Mul.make_args(term)
-        for k, (base, power) in enumerate(factor.as_base_exp() for factor in factors):
-            if base in change:
-                others = (*factors[:k], *factors[k + 1 :], power, base ** (power - 1))
-                terms.append(sp.Mul(*others, change[base]))
-    return sp.Add(*terms)
+def differential(
+    formula: sp.Expr, change: dict[sp.Symbol, sp.Expr], at: dict[sp.Symbol, sp.Expr]
+) -> sp.Expr:
+    """The first-order change of a polynomial at a point, multiplied out. `diff` is far slower.
+
+    >>> x, y, dx = sp.symbols("x y dx")
+    >>> differential((x + 2 * y) ** 2, {x: dx}, {y: x})
+    6*dx*x
+    """
+    symbols = list(change | at)
+    place = {symbol: k for k, symbol in enumerate(symbols)}
+    values = [at.get(symbol, symbol) for symbol in symbols]
+    alike = [values.index(value) for value in values]
+    parts = defaultdict(list)
+    for factors, coefficient in monomials(formula, place).items():
+        for k, power in Counter(factors).items():
+            if symbols[k] in change:
+                sign, step = change[symbols[k]].as_coeff_Mul()
+                others = sorted(alike[j] for j in factors)
+                others.remove(alike[k])
+                parts[step, *others].append(multiple(power * int(sign), coefficient))
+    return sp.Add(
+        *(
+            sp.Mul(term, step, *(values[k] for k in others))
+            for (step, *others), coefficients in parts.items()
+            for term in sp.Add.make_args(_multiplied_out(total(coefficients)))
+        )
+    )
+
+
+_multiplied_out = lru_cache(maxsize=1024)(sp.expand_mul)
 
 
 def linear_terms(row: sp.Expr, symbols: set[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
     """The coefficient of each symbol in a sum that is multiplied out."""
     parts = defaultdict(list)
     for term in sp.Add.make_args(row):
-        for symbol in term.free_symbols & symbols:
-            parts[symbol].append(term / symbol)
+        factors = sp.Mul.make_args(term)
+        for symbol in symbols.intersection(factors):
+            parts[symbol].append(sp.Mul(*(factor for factor in factors if factor != symbol)))
     return {symbol: sp.Add(*terms) for symbol, terms in parts.items()}
