@@ -10,6 +10,7 @@ from theory.derivations.parts import document, for_any_M, told
 from theory.model.m_model import P, Q
 from theory.model.rule import Rule
 from theory.symbolic import closure, constant_current
+from theory.symbolic.algebra.rearranging import factored
 from theory.symbolic.any_M import forms as general
 from theory.symbolic.any_M.ladder import M, k
 from theory.symbolic.closure import m0
@@ -111,7 +112,7 @@ def _large_r_limit(rule: Rule, ladder: Ladder) -> tuple[general.Group, sp.Basic]
     If p + q is a number, the limit is scaled by it and needs no condition.
     """
     plus = ladder.sides[1]
-    p_plus_q = sp.factor((plus.outward[0] + plus.inward[0]).xreplace(dict.fromkeys(SIGMA, 1)) / 2)
+    p_plus_q = factored((plus.outward[0] + plus.inward[0]).xreplace(dict.fromkeys(SIGMA, 1)) / 2)
     limit = as_group(closure.large_r_limit(len(plus.positions)))
     ratio = {r: ratio_symbol(rule.symbolic_structure)}
     scale = p_plus_q if p_plus_q.is_number else 1

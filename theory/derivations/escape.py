@@ -51,7 +51,9 @@ def derivation(rule: Rule | None) -> Derivation:
 
 def _hamiltonian_parts(rule: Rule) -> Parts:
     law = rule.law
-    if (jumps := len(escape.jump_rates(law))) > limits.ESCAPE_JUMPS:
+    if (
+        jumps := len({frozenset(reaction.jump.items()) for reaction in law.reactions})
+    ) > limits.ESCAPE_JUMPS:
         raise InputError(
             f"this rule has {jumps:,} different jumps, and its Hamiltonian is written out for up "
             f"to {limits.ESCAPE_JUMPS}; use fewer states, or `predict` for the action"

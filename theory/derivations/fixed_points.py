@@ -20,6 +20,7 @@ from theory.symbolic.any_M.ladder import M
 from theory.symbolic.equations import densities
 from theory.symbolic.fixed_points import on_ladder as stationary
 from theory.symbolic.notation import Named, m
+from theory.symbolic.typeset.collecting import length
 from theory.symbolic.typeset.results import Equations, equations
 
 TITLE = "Fixed points"
@@ -108,7 +109,7 @@ def _point(rule: Rule, number: int, point: FixedPoint) -> Iterator[Step]:
 
     formulas = point.eigenvalue_formulas if point.numbers else point.eigenvalues
     is_news = not point.numbers or any(value.free_symbols for value in formulas)
-    if formulas and is_news and max(map(sp.count_ops, formulas)) < _LONGEST_EIGENVALUE:
+    if formulas and is_news and all(map(_is_brief, formulas)):
         remark = "The eigenvalues of its Jacobian inside the simplex are:"
         yield Step(remark, _listed(formulas), point.condition)
 
@@ -122,6 +123,11 @@ def _point(rule: Rule, number: int, point: FixedPoint) -> Iterator[Step]:
         remark = f"Its leading eigenvalues inside the simplex{at_defaults}{member}:"
         values = (_short(v.real) + _short(v.imag) * sp.I for v in point.eigenvalues)
         yield Step(remark, _listed(list(dict.fromkeys(values))[:_MOST_EIGENVALUES]), defaults)
+
+
+def _is_brief(formula: sp.Expr) -> bool:
+    symbols, _ = length(formula)  # far quicker to count
+    return symbols <= _LONGEST_EIGENVALUE and sp.count_ops(formula) < _LONGEST_EIGENVALUE
 
 
 def _short(number: Any) -> sp.Expr:

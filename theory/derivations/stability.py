@@ -37,6 +37,7 @@ from theory.precision import decimal, working
 from theory.symbolic import rates
 from theory.symbolic.algebra.main_variable import in_powers
 from theory.symbolic.algebra.polynomials import TooHard
+from theory.symbolic.algebra.rearranging import factored
 from theory.symbolic.fixed_points import growth
 from theory.symbolic.fixed_points.communities import find_communities
 from theory.symbolic.fixed_points.growth import GrowthPolynomial, Values, ell, lam
@@ -245,7 +246,7 @@ class _Page:
         block, size = self.block, len(self.block.rows)
         if size == 1:
             rate = growth.entries_at(block, self.values, put_in.x).get((0, 0), sp.S.Zero)
-            rate = put_in.explicit(sp.factor(rate))
+            rate = put_in.explicit(factored(rate))
             self._record(rate, state)
             remark = "With one mirror pair, that is the growth rate."
             yield Step(remark, equations([(self.variable, rate)]))
@@ -299,7 +300,7 @@ _ALWAYS_UNSTABLE = f"{_UNSTABLE[:-1]} for all positive values of the parameters.
 
 def _by_change(row: sp.Expr, block: AntisymmetricBlock, at: Values) -> sp.Expr:
     terms = linear_terms(row, {*block.y, mu}).items()
-    return sp.Add(*(sp.Mul(*sp.Mul.make_args(sp.factor(c.xreplace(at))), y) for y, c in terms))
+    return sp.Add(*(sp.Mul(*sp.Mul.make_args(factored(c.xreplace(at))), y) for y, c in terms))
 
 
 def _polynomial_step(polynomial: GrowthPolynomial, in_factors: bool) -> Step:

@@ -1,5 +1,6 @@
 """The steps of `derive tipping-point` for a ladder, whose curve has a closed form."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
@@ -9,6 +10,7 @@ from theory.derivations.exact_number import is_short
 from theory.derivations.numpy_module import Function
 from theory.derivations.parts import Parts
 from theory.model.m_model import MModel, P, Q
+from theory.symbolic.algebra.polynomials import TooHard
 from theory.symbolic.fixed_points.on_ladder import rung_weights
 from theory.symbolic.fixed_points.plane_curve import Known, PlaneCurve
 from theory.symbolic.fixed_points.tipping_point import (
@@ -59,7 +61,9 @@ def parts(zealots: Zealous, given: Balance) -> Parts:
 
 
 def _in_odds(balance: Balance, z: sp.Symbol) -> list[Step]:
-    if has_few_bonds(balance):
+    with suppress(TooHard):
+        if not has_few_bonds(balance):
+            raise TooHard
         ring, top, bottom = balance.curve(z)
         slope = fold_condition(top, bottom)
         if is_short(top, bottom, slope, terms=_LONGEST):

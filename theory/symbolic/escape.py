@@ -5,13 +5,15 @@ densities then has a probability of about exp(−N S), where the action S = ∫ 
 solution of Hamilton's equations for H(x, θ) = Σ w(x) (exp(θ·ν) − 1).
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
+from math import comb
 from typing import NamedTuple
 
 import sympy as sp
 
+from theory.model.functions import MOST_TERMS, count_terms
 from theory.model.law import Agents, Law
 from theory.symbolic import rates
 from theory.symbolic.algebra.gradient import gradient
@@ -35,25 +37,19 @@ def jump_rates(law: Law) -> dict[Jump, sp.Expr]:
 def rate_corrections(law: Law) -> dict[Jump, sp.Expr]:
     """u: the next term of each jump's rate, which arises since no agent is picked twice."""
     shares = rates.shares(law)
-    corrections = []
-    for reactants, _, rate in law.reactions:
-        kinds = list(dict.fromkeys(reactants))
-        formula, places = _first_order(tuple(map(kinds.index, reactants)))
-        own_shares = {place: shares[kind] for place, kind in zip(places, kinds, strict=True)}
-        corrections.append(rate * formula.xreplace(own_shares))
-    return _by_jump(law, corrections)
+    return _by_jump(
+        law, (rate * _first_order(reactants, shares) for reactants, _, rate in law.reactions)
+    )
 
 
-@cache
-def _first_order(reactants: Agents) -> tuple[sp.Expr, list[sp.Dummy]]:
-    """The coefficient of 1/N in the probability of picking these kinds, in their shares."""
-    one_agent = sp.Dummy()
-    shares = [sp.Dummy() for _ in set(reactants)]
-    probability = sp.S.One
-    for place, kind in enumerate(reactants):
-        picked_before = reactants[:place].count(kind)
-        probability *= (shares[kind] - picked_before * one_agent) / (1 - place * one_agent)
-    return probability.diff(one_agent).subs(one_agent, 0), shares
+def _first_order(reactants: Agents, shares: Sequence[sp.Expr]) -> sp.Expr:
+    """The coefficient of 1/N in the probability of picking these kinds, Π (x − i/N)/(1 − j/N).
+
+    There j agents were picked before, and i of them have the same kind.
+    """
+    whole = sp.Mul(*(shares[kind] for kind in reactants))
+    repeats = (-comb(count, 2) * whole / shares[kind] for kind, count in Counter(reactants).items())
+    return sp.Add(comb(len(reactants), 2) * whole, *repeats)
 
 
 def _by_jump(law: Law, formulas: Iterable[sp.Expr]) -> dict[Jump, sp.Expr]:
@@ -185,8 +181,12 @@ class TwoStates(NamedTuple):
 
 
 def two_states(law: Law, values: Mapping[sp.Symbol, sp.Expr]) -> TwoStates | None:
-    """The solution of H = 0, if the rule has two states and one size of jump, both up and down."""
-    if len(law.states) != 2:
+    """The solution of H = 0, if the rule has two states and one size of jump, both up and down.
+
+    There is none, too, if a probability is too long to multiply out.
+    """
+    longest = max((count_terms(sp.S(p.xreplace(values))) for p in law.probabilities), default=0)
+    if len(law.states) != 2 or longest > MOST_TERMS:
         return None
     (other, x), total = density_symbols(law), sp.S(law.free_share.xreplace(values))
     by_step = {

@@ -14,7 +14,7 @@ from theory.numeric.fixed_points.polarized import ending
 from theory.numeric.fixed_points.trials import at_trial_values
 from theory.symbolic.algebra.characteristic import characteristic
 from theory.symbolic.algebra.main_variable import eliminate, in_powers
-from theory.symbolic.algebra.polynomials import Polynomial, TooHard, primitive, rational
+from theory.symbolic.algebra.polynomials import Polynomial, TooHard, TooLarge, primitive, rational
 from theory.symbolic.fixed_points.communities import (
     Communities,
     PolarizedEquations,
@@ -75,7 +75,13 @@ class ExactPolarization:
         # `values` are the defaults and trial values at which `ending` was found.
         trial, self.values = at_trial_values(rule, contact)
         self.ending = ending(replace(communities, rule=trial), digits)
-        self.equations = equations = PolarizedEquations(communities, rule.symbolic_structure)
+        try:
+            self.equations = equations = PolarizedEquations(communities, rule.symbolic_structure)
+        except TooLarge:
+            names = ", ".join(map(str, self.values))
+            raise InputError(
+                f"a probability is too long to multiply out; give values for {names}"
+            ) from None
         self.ring = equations.ring
         others = self.ring.symbols[equations.contact + 1 :]
         #: The generators' values at c*.

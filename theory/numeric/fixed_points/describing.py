@@ -13,7 +13,7 @@ from theory import limits
 from theory.model.rule import Rule
 from theory.model.structure import Order, Structure, structure_of
 from theory.numeric.fixed_points import stability
-from theory.numeric.fixed_points.families import Extent, StabilityRange
+from theory.numeric.fixed_points.families import Extent, StabilityRange, extent_of
 from theory.numeric.fixed_points.point import FixedPoint
 from theory.numeric.fixed_points.root_cells import Candidate, Root, RootCells
 from theory.symbolic import rates
@@ -56,8 +56,8 @@ def describe(rule: Rule, solution: Solution, dimension: int | None = None) -> Fi
         return _with_roots(rule, point, solution)
 
     has_defaults = rule.values != rule.given
-    general = Extent(structure, solution)
-    valued = Extent(rule.structure, solution) if has_defaults else general
+    general = extent_of(structure, solution)
+    valued = extent_of(rule.structure, solution) if has_defaults else general
     point = replace(point, dimension=len(general.free) if dimension is None else dimension)
     is_mixed_state = _is_mixed_state(rule, x)  # which always exists
     if is_mixed_state:
@@ -90,7 +90,7 @@ def _is_mixed_state(rule: Rule, x: Point) -> bool:
     valued, general = ladder_solutions(rule.structure), ladder_solutions(rule.symbolic_structure)
     if not valued or not any(found and found[-1].x == x for found in (valued, general)):
         return False
-    return not Extent(rule.structure, valued[-1]).free
+    return not extent_of(rule.structure, valued[-1]).free
 
 
 def _with_numbers(rule: Rule, point: FixedPoint, valued: Extent) -> FixedPoint:

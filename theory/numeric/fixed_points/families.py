@@ -6,7 +6,7 @@ The symbols are parameters, or the densities that stay free in a family.
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import Any
 
@@ -19,6 +19,7 @@ from theory.numeric.fixed_points import stability
 from theory.numeric.fixed_points.root_cells import limits_of
 from theory.symbolic.algebra import characteristic, quadratic
 from theory.symbolic.algebra.characteristic import Coefficients, Linearization
+from theory.symbolic.algebra.main_variable import signs_at
 from theory.symbolic.algebra.polynomials import (
     Budget,
     Polynomial,
@@ -171,9 +172,9 @@ class Extent:
 
     def _exists(self, values: Values) -> bool | None:
         """None where the parameters make no rule."""
-        if not all(sp.S(each.xreplace(values)).is_nonnegative for each in self._limits):
+        if not all(sign >= 0 for sign in signs_at(self._limits, values)):
             return None
-        return all(sp.S(each.xreplace(values)).is_positive for each in self.positive)
+        return all(sign > 0 for sign in signs_at(self.positive, values))
 
     def probes(self) -> Iterator[Values]:
         """A few values at which it exists: the centre, near some corners, and then at random."""
@@ -250,6 +251,10 @@ class Extent:
                 kind(s) if h else None for s, h in zip(cells.samples, holds, strict=True)
             ]
         return None
+
+
+#: The same solution is asked about when it is told from the others, and when it is described.
+extent_of = lru_cache(maxsize=64)(Extent)
 
 
 def _roots(ring: Ring, factor: Coefficients) -> list[sp.Expr]:

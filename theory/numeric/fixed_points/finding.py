@@ -13,7 +13,7 @@ from theory.model.rule import Rule
 from theory.model.structure import Order, Structure
 from theory.numeric.field import Field, require_jacobian
 from theory.numeric.fixed_points.describing import describe, ladder_solutions, support
-from theory.numeric.fixed_points.families import Extent
+from theory.numeric.fixed_points.families import Extent, extent_of
 from theory.numeric.fixed_points.point import FixedPoint, FixedPoints
 from theory.numeric.fixed_points.root_search import SIMPLE_DENOMINATOR, in_simple_fractions, search
 from theory.symbolic import rates
@@ -143,12 +143,12 @@ def _only_at_defaults(rule: Rule, valued: Solutions, known: list[Solution]) -> I
     """The solutions at the defaults that the general formulas do not give."""
     defaults = tuple((s, v) for s, v in rule.defaults.items() if s not in rule.given)
     implicit_faces = {support(solution.x) for solution in known if solution.root}
-    explicit = [Extent(rule.structure, solution) for solution in known if not solution.root]
+    explicit = [extent_of(rule.structure, solution) for solution in known if not solution.root]
     for solution in _distinct(rule.structure, valued.found):
         if support(solution.x) in implicit_faces:
             continue
         if solution.root or not any(
-            _lies_on(Extent(rule.structure, solution), other) for other in explicit
+            _lies_on(extent_of(rule.structure, solution), other) for other in explicit
         ):
             special = solution._replace(special=solution.special + defaults)
             if point := describe(rule, special):
@@ -206,7 +206,7 @@ def _distinct(structure: Structure, solutions: list[Solution]) -> list[Solution]
         for each in explicit
         if not each.special and sum(d in x for d in each.x) == _face_dimension(law, each.x)
     ]
-    extents = {s: Extent(structure, s) for s in explicit if not _is_edge(law, s.x, whole)}
+    extents = {s: extent_of(structure, s) for s in explicit if not _is_edge(law, s.x, whole)}
     generality = {s: (len(e.free), -len(s.special)) for s, e in extents.items() if e.may_exist}
 
     def is_part(solution: Solution) -> bool:

@@ -12,7 +12,7 @@ from theory.model.rule import Rule
 from theory.model.structure import Structure
 from theory.numeric import ode
 from theory.numeric.field import Field
-from theory.numeric.fixed_points.equations import precise_residuals, residuals
+from theory.numeric.fixed_points.equations import precise_residuals
 from theory.numeric.fixed_points.root_search import in_simple_fractions, refined
 from theory.numeric.invariants import class_matrix, staying_equal
 from theory.symbolic.algebra.main_variable import evaluated
@@ -60,7 +60,7 @@ def end_of_even_start(field: Field, digits: int) -> tuple[list[fmpq], bool]:
 
     rough = _flowed(field, np.array([*map(float, even)]), moves)
     point, error = refined(field, [*map(rational, rough)], digits, moves)
-    jacobian = residuals(field, np.array([[*map(float, point)]]))[1][0]
+    jacobian = field.residuals(np.array([[*map(float, point)]]))[1][0]
     jacobian[:size] /= abs(jacobian[:size]).max(initial=1e-300)
     is_singular = np.linalg.matrix_rank(jacobian @ moves, _SINGULAR) < moves.shape[1]
     has_settled = error <= fmpq(10) ** -digits and min(point) >= -error

@@ -12,7 +12,6 @@ import sympy as sp
 
 from theory.model.structure import Structure
 from theory.numeric.field import Field
-from theory.numeric.fixed_points.equations import residuals
 from theory.numeric.fixed_points.root_cells import Candidate, Root, RootCells
 from theory.numeric.fixed_points.trials import substituted
 from theory.symbolic import rates
@@ -122,7 +121,7 @@ def _turns_back(field: Field, point: np.ndarray) -> bool:
     redundant = field.blocks.argmax(axis=1)  # one rate of each block follows from the others
 
     def jacobian(at: np.ndarray) -> np.ndarray:
-        return np.delete(residuals(field, at[None])[1][0], redundant, axis=0)
+        return np.delete(field.residuals(at[None])[1][0], redundant, axis=0)
 
     here = jacobian(point)
     scale = abs(here).max(axis=1, keepdims=True, initial=1e-300)

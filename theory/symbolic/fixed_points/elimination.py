@@ -40,15 +40,17 @@ def closed_faces(structure: Structure, budget: Budget, labels: Order = ()) -> li
     if not drift_terms(structure):  # every point is fixed, so the smaller faces add nothing
         return [*(tuple(law.holders(state)) for state in law.plain_states), tuple(range(size))]
     labels = labels or tuple(range(size))
-    classes = [frozenset(k for k in range(size) if labels[k] == label) for label in set(labels)]
-    faces, pending = set(), list(classes)
+    classes = np.equal.outer(list(set(labels)), labels)
+    faces, pending = set(), [classes]
     while pending:
-        budget.spend(len(structure.reactions))
-        reached = structure.reachable(np.isin(range(size), list(pending.pop())))
-        if (face := frozenset(np.flatnonzero(reached).tolist())) not in faces:
-            faces.add(face)
-            pending += [face | each for each in classes if not each <= face]
-    return sorted((tuple(sorted(face)) for face in faces), key=lambda face: (len(face), face))
+        occupied = pending.pop()
+        for _ in occupied:
+            budget.spend(len(structure.reactions))
+        for reached in structure.reachable(occupied):
+            if (face := tuple(reached.nonzero()[0].tolist())) not in faces:
+                faces.add(face)
+                pending.append(reached | classes[(classes > reached).any(axis=1)])
+    return sorted(faces, key=lambda face: (len(face), face))
 
 
 class Elimination:

@@ -9,6 +9,7 @@ import sympy as sp
 from theory.model.law import total
 from theory.model.structure import Order, Structure
 from theory.symbolic import rates
+from theory.symbolic.algebra.rearranging import cancelled
 
 
 @lru_cache(maxsize=16)
@@ -51,13 +52,8 @@ def _rows(structure: Structure, labels: Order) -> list[dict[Order, sp.Expr]]:
     parts: list[dict[Order, list[sp.Expr]]] = [defaultdict(list) for _ in labels]
     for (row, factors), coefficient in rates.drift_terms(structure).items():
         parts[row][tuple(sorted(labels[k] for k in factors))].append(coefficient)
-    sums = [{factors: _in_lowest_terms(total(c)) for factors, c in row.items()} for row in parts]
+    sums = [{factors: cancelled(total(c)) for factors, c in row.items()} for row in parts]
     return [{factors: c for factors, c in row.items() if c != 0} for row in sums]
-
-
-@lru_cache(maxsize=256)
-def _in_lowest_terms(formula: sp.Expr) -> sp.Expr:
-    return formula if formula.is_Rational else sp.cancel(formula)
 
 
 def _numbered(keys: Iterable[Hashable]) -> Order:

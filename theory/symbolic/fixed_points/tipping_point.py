@@ -121,15 +121,19 @@ class Balance:
         return self.at({p: r, q: sp.S.One}), ratio
 
     def curve(self, *more: sp.Symbol) -> tuple[MainVariableRing, fmpq_mpoly, fmpq_mpoly]:
-        """z as a quotient of polynomials in the odds y, in a ring that has `more` symbols too."""
-        rates = {*self.own, *self.opposed, self.joining, self.leaving}
-        in_odds = {rate: sp.cancel(rate.xreplace({sigma: odds / (1 + odds)})) for rate in rates}
+        """z as a quotient of polynomials in the odds y, in a ring that has `more` symbols too.
+
+        Raises `TooHard` if some rate is too long to multiply out.
+        """
+        middle = self.joining / self.leaving
+        at = {sigma: odds / (1 + odds)}
+        in_odds = {ratio: sp.S(ratio.xreplace(at)) for ratio in {*self.own, *self.opposed, middle}}
         ring = MainVariableRing([odds, *more], in_odds.values())
-        quotients = {rate: ring.quotient(formula) for rate, formula in in_odds.items()}
+        quotients = {ratio: ring.quotient(formula) for ratio, formula in in_odds.items()}
         own_top, own_bottom = _sum_of_products([quotients[a] for a in self.own], ring.one)
         far_top, far_bottom = _sum_of_products([quotients[a] for a in self.opposed], ring.one)
         # σ − z = (1 − σ)·(joining/leaving)·G_own/G_opposed, and σ = y (1 − σ).
-        top, bottom = ring.quotient(in_odds[self.joining] / in_odds[self.leaving])
+        top, bottom = quotients[middle]
         top *= own_top * far_bottom
         bottom *= own_bottom * far_top
         y = ring(odds)

@@ -1,13 +1,21 @@
 """A polynomial in the densities, collected by its parameters and written in σ± where shorter."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Set
+from functools import lru_cache
 from itertools import product
 
 import sympy as sp
+from flint import fmpq
+
+from theory.symbolic.algebra.polynomials import as_sympy, rational
+from theory.symbolic.algebra.rearranging import common_factor_out
 
 #: The coefficient of each product of variables. A product lists its factors in a fixed order.
-Coefficients = dict[tuple[sp.Expr, ...], sp.Expr]
+Coefficients = dict[tuple[sp.Expr, ...], fmpq]
+#: The polynomial that each product of parameters multiplies.
+Groups = dict[sp.Expr, Coefficients]
 _MOST_ELIMINATED = 2  # members of a total that are tried; enough for a state and its zealots
 _MOST_FACTORED = 12  # terms; factoring more takes long, and seldom shortens them
 
@@ -21,24 +29,11 @@ def collected(
     >>> collected(2 * p * a * a + 2 * p * a * b + 2 * p * a * c, {a, b, c}, {s: a + b + c})
     2*a*p*s
     """
-    groups: dict[sp.Expr, Coefficients] = defaultdict(lambda: defaultdict(int))
-    for factors in _multiplied_out(formula, variables):
-        number, parameters = sp.S.One, []
-        for factor in factors:
-            if factor not in variables:
-                content, primitive = factor.as_content_primitive()
-                sign, primitive = primitive.as_coeff_Mul()
-                number *= content * sign
-                parameters.append(primitive)
-        groups[sp.Mul(*parameters)][_key(f for f in factors if f in variables)] += number
-    terms = []
-    for parameters, polynomial in groups.items():
+    groups = _by_parameters(formula, variables)
+    for polynomial in groups.values():
         for name, members in totals.items():
             _use_total(polynomial, name, members)
-        polynomial = {key: number for key, number in polynomial.items() if number != 0}
-        is_quadratic = all(len(key) <= 2 for key in polynomial)
-        terms.append((_nested if is_quadratic else _factored)(polynomial, parameters))
-    return sp.Add(*terms)
+    return _written(groups)
 
 
 def in_powers_of_totals(
@@ -50,19 +45,73 @@ def in_powers_of_totals(
     >>> in_powers_of_totals(x**2 + 2 * x * z + z**2, {x, z, s}, {s: x + z})
     s**2
     """
+    best = formula, _by_parameters(formula, variables)
     for name, total in totals.items():
+        formula, groups = best
         members = [member for member in total.args if member.is_Symbol and formula.has(member)]
-        rewritten = (formula.xreplace({x: name - total + x}) for x in members[:_MOST_ELIMINATED])
-        forms = [collected(sp.expand_multinomial(each), variables, {}) for each in rewritten]
-        formula = min([formula, *forms], key=length)
-    return formula
+        for x in members[:_MOST_ELIMINATED]:
+            rest = {_key([y] if y != 1 else []): weight for weight, y in _members(name - total + x)}
+            new = {parameters: _substituted(each, x, rest) for parameters, each in groups.items()}
+            if length(form := _written(new)) < length(best[0]):
+                best = form, new
+    return best[0]
 
 
+@lru_cache(maxsize=4096)
 def length(formula: sp.Expr) -> tuple[int, int]:
     """How many symbols it takes to write, and then how many numbers."""
-    leaves = [node for node in sp.preorder_traversal(formula) if node.is_Atom and node != -1]
-    symbols = sum(leaf.is_Symbol for leaf in leaves)
-    return symbols, len(leaves) - symbols
+    if formula.is_Atom:
+        return (1, 0) if formula.is_Symbol else (0, int(formula != -1))
+    parts = list(map(length, formula.args))
+    return sum(symbols for symbols, _ in parts), sum(numbers for _, numbers in parts)
+
+
+def _by_parameters(formula: sp.Expr, variables: Set[sp.Symbol]) -> Groups:
+    groups: Groups = defaultdict(lambda: defaultdict(fmpq))
+    for factors in _multiplied_out(formula, variables):
+        number, parameters = _number_and_rest(*(f for f in factors if f not in variables))
+        groups[parameters][_key(f for f in factors if f in variables)] += number
+    return groups
+
+
+@lru_cache(maxsize=1024)
+def _number_and_rest(*factors: sp.Expr) -> tuple[fmpq, sp.Expr]:
+    number, rest = sp.S.One, []
+    for factor in factors:
+        content, primitive = factor.as_content_primitive()
+        sign, primitive = primitive.as_coeff_Mul(rational=True)
+        number *= content * sign
+        rest.append(primitive)
+    return rational(number), sp.Mul(*rest)
+
+
+def _written(groups: Groups) -> sp.Expr:
+    terms = []
+    for parameters, polynomial in groups.items():
+        polynomial = {key: number for key, number in polynomial.items() if number}
+        is_quadratic = all(len(key) <= 2 for key in polynomial)
+        terms.append((_nested if is_quadratic else _factored)(polynomial, parameters))
+    return sp.Add(*terms)
+
+
+def _substituted(polynomial: Coefficients, x: sp.Symbol, meaning: Coefficients) -> Coefficients:
+    """By Horner's scheme."""
+    result: Coefficients = {}
+    for power in range(max(key.count(x) for key in polynomial), -1, -1):
+        higher, result = result, defaultdict(fmpq)
+        for (key, number), (more, weight) in product(higher.items(), meaning.items()):
+            result[_key([*key, *more])] += number * weight
+        for key, number in polynomial.items():
+            if key.count(x) == power:
+                result[_key(y for y in key if y != x)] += number
+    return result
+
+
+@lru_cache(maxsize=64)
+def _members(total: sp.Expr) -> list[tuple[fmpq, sp.Expr]]:
+    """Each term's number, and the rest of it."""
+    terms = (term.as_coeff_Mul() for term in sp.Add.make_args(total))
+    return [(rational(weight), rest) for weight, rest in terms]
 
 
 def _multiplied_out(formula: sp.Expr, variables: Set[sp.Symbol]) -> Iterator[list[sp.Expr]]:
@@ -86,13 +135,13 @@ def _key(factors: Iterator[sp.Expr] | list[sp.Expr]) -> tuple[sp.Expr, ...]:
 
 def _use_total(polynomial: Coefficients, name: sp.Symbol, total: sp.Expr) -> None:
     """Replace c·u·(x₁ + x₂ + …) by c·u·σ wherever that leaves no more terms than there were."""
-    members = [term.as_coeff_Mul() for term in sp.Add.make_args(total)]
+    members = _members(total)
     symbols = {symbol for _, symbol in members}
     cofactors = dict.fromkeys(
         _without(key, symbol) for key in polynomial for symbol in key if symbol in symbols
     )
     for cofactor in cofactors:
-        keys = [cofactor if y == 1 else _key([*cofactor, y]) for _, y in members]
+        keys = [cofactor if y is sp.S.One else _key([*cofactor, y]) for _, y in members]
         found = [polynomial.get(key, 0) / w for key, (w, _) in zip(keys, members, strict=True)]
         sizes = sorted((c for c in found if c != 0), key=abs)
         if not sizes:
@@ -111,8 +160,8 @@ def _without(key: tuple[sp.Expr, ...], symbol: sp.Expr) -> tuple[sp.Expr, ...]:
 
 def _factored(polynomial: Coefficients, outside: sp.Expr) -> sp.Expr:
     """For the higher degrees of a group rule, at which nested brackets are hard to read."""
-    whole = sp.Add(*(sp.Mul(number, *key) for key, number in polynomial.items()))
-    forms = [sp.factor_terms(whole)]
+    whole = sp.Add(*_terms(polynomial))
+    forms = [common_factor_out(whole)]
     if len(polynomial) <= _MOST_FACTORED:
         forms.append(sp.factor(whole))
     return sp.Mul(outside, *sp.Mul.make_args(min(forms, key=length)))
@@ -122,15 +171,21 @@ def _nested(polynomial: Coefficients, outside: sp.Expr = sp.S.One) -> sp.Expr:
     """Take the most frequent variable out of the terms that have it, and so on."""
     if not polynomial:
         return sp.S.Zero
-    content = sp.gcd_list(list(polynomial.values())) if len(polynomial) > 1 else sp.S.One
+    tops, bottoms = zip(*((int(n.p), int(n.q)) for n in polynomial.values()), strict=True)
+    content = fmpq(math.gcd(*tops), math.lcm(*bottoms)) if len(polynomial) > 1 else fmpq(1)
     rest = {key: number / content for key, number in polynomial.items()}
     terms: list[sp.Expr] = []
     while rest:
         counts = Counter(symbol for key in rest for symbol in dict.fromkeys(key))
         symbol = max(counts, key=lambda each: (counts[each], each.name), default=None)
         if counts[symbol] < 2:
-            terms += (sp.Mul(number, *key) for key, number in rest.items())
+            terms += _terms(rest)
             break
         inside = {_without(key, symbol): rest.pop(key) for key in list(rest) if symbol in key}
         terms.append(_nested(inside, symbol))
-    return sp.Mul(content, outside, sp.Add(*terms))
+    return sp.Mul(as_sympy(content), outside, sp.Add(*terms))
+
+
+def _terms(polynomial: Coefficients) -> Iterator[sp.Expr]:
+    for key, number in polynomial.items():
+        yield sp.Mul(as_sympy(number), *(x**power for x, power in Counter(key).items()))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from mc.support.progress import counted
 from theory.model.m_model import P, Q
 from theory.model.structure import Structure
 from theory.symbolic.algebra.identity import are_equal
@@ -53,7 +54,9 @@ def display(groups: Sequence[Iterable[sp.Rel]], structure: Structure | None = No
     totals = shorthand.totals | shorthand.stated_totals
     pending, result = dict(shorthand.undefined), []
     for group in lists:
-        relations = group if len(group) > _MOST_SHORTENED else list(map(shorthand.apply, group))
+        relations = group
+        if len(group) <= _MOST_SHORTENED:
+            relations = list(map(shorthand.apply, counted("shortening the formulas", group)))
         used = set().union(*(relation.free_symbols for relation in relations))
         if G in used and G in pending:
             used |= pending[G].free_symbols
