@@ -335,3 +335,8 @@ def test_at_a_bifurcation_the_search_finds_one_marginal_point(rule, count):
     points = numerical_points(rule)
     assert len(points) == count
     assert (points[-1].stability, points[-1].dimension) == ("marginal", 0)
+
+
+def test_the_faces_of_a_rule_that_looks_at_its_neighbours():
+    points = fixed_points(load_rule("nonlinear-voter").with_values(Q=2))
+    assert [point.numbers for point in points] == [(1, 0), (0, 1), (0.5, 0.5)]

@@ -49,7 +49,8 @@ def closed_faces(structure: Structure, budget: Budget, labels: Order = ()) -> li
         for reached in structure.reachable(occupied):
             if (face := tuple(reached.nonzero()[0].tolist())) not in faces:
                 faces.add(face)
-                pending.append(reached | classes[(classes > reached).any(axis=1)])
+                if len(face) < size:
+                    pending.append(reached | classes[(classes > reached).any(axis=1)])
     return sorted(faces, key=lambda face: (len(face), face))
 
 
