@@ -174,3 +174,18 @@ def test_the_gradient_is_that_of_the_likelihood(options):
     steps = np.eye(len(point))
     differences = (likelihood(point + 1e-6 * steps) - likelihood(point - 1e-6 * steps)) / 2e-6
     assert likelihood(point + 1e-20j * steps).imag / 1e-20 == pytest.approx(differences, rel=1e-3)
+
+
+@pytest.mark.parametrize("N", [None, 3000])
+def test_series_that_share_their_steps_have_the_gradient_of_each(N, monkeypatch):
+    monkeypatch.setattr("theory.fitting.moments._AT_ONCE", 20)
+    sick = [[100, 240, 420], [500, 610, 660], [900, 800, 730]]
+    times = [[0, 2, 4], [1, 3, 5], [0, 1, 4]]
+    tables = [{"time": t, "I": n, "n": [1000] * 3} for t, n in zip(times, sick, strict=True)]
+    likelihood = quiet_fit(SIS, tables, observed="poll", free="b", N=N)._region.surface.likelihood
+    point = np.array([0.6, 0.2, 0.9, 0.1])
+    value, gradient = likelihood.with_gradient(point)
+    above, below = (likelihood(point + step * np.eye(4)) for step in (1e-4, -1e-4))
+    assert len(likelihood.unknowns.steps.moves) == 2
+    assert value == pytest.approx(likelihood(point[None])[0])
+    assert gradient == pytest.approx((above - below) / 2e-4, rel=1e-3)

@@ -1,6 +1,7 @@
 """Refusing a table that the rule cannot have made, whatever its free parameters are."""
 
 from bisect import bisect_left
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,11 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from mc.support.inputs import InputError, brief
+from mc.support.progress import counted
 from theory.fitting.series import Data
 from theory.fitting.unknowns import Unknowns
+
+_VARIABLES = 5000  # of one linear program, if rows that hide nothing let it be cut
 
 
 def require_possible(unknowns: Unknowns) -> None:
@@ -21,10 +25,11 @@ def require_possible(unknowns: Unknowns) -> None:
             reactions.require_states(series, rows)
             continue
         reactions.require_zealots(rows)
-        if not reactions.can_make(rows):
-            prefixes = [rows[: count + 1] for count in range(len(rows))]
-            first = bisect_left(prefixes, True, 1, key=lambda own: not reactions.can_make(own))
-            raise impossible(data, rows[first])
+        # The time of a linear program grows far faster than its size.
+        known = [row for row in rows.tolist() if row in data.known]
+        cuts = np.unique([*known[:: 1 + _VARIABLES // (len(reactions.jumps) + 1)], rows[-1]])
+        for begin, end in counted("checking the rows against the rule", list(pairwise(cuts))):
+            reactions.require_steps(np.arange(begin, end + 1))
 
 
 def impossible(data: Data, row: int) -> InputError:
@@ -89,6 +94,12 @@ class _Reactions:
                 f"{self.data.places[rows[row]]}: {self.data.columns[column]} has fewer agents than "
                 f"its {zealots[column]:.0f} zealots, who are counted as their state; use fewer"
             )
+
+    def require_steps(self, rows: np.ndarray) -> None:
+        if not self.can_make(rows):
+            prefixes = [rows[: count + 1] for count in range(len(rows))]
+            first = bisect_left(prefixes, True, 1, key=lambda own: not self.can_make(own))
+            raise impossible(self.data, rows[first])
 
     def can_make(self, rows: np.ndarray) -> bool:
         """Whether some numbers of the reactions lead through these rows: a linear program.

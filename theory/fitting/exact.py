@@ -18,7 +18,7 @@ from mc.support.inputs import SolverError
 from theory import limits
 from theory.fitting.consistency import impossible
 from theory.fitting.kalman import Kalman, condition, is_informative
-from theory.fitting.moments import exceeds
+from theory.fitting.moments import STEP, exceeds
 from theory.fitting.paths import jump
 from theory.fitting.series import Leg, rounds_of, stretches_of
 from theory.fitting.unknowns import Setting, Unknowns
@@ -97,6 +97,10 @@ class Exact:
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return np.concatenate([self._forward(part)[0] for part in self._parts(points)])
+
+    def with_gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        values = self(self.unknowns.steps.taken_from(point))
+        return float(values[0].real), values.imag[: len(point)] / STEP
 
     def residuals(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """As for `Kalman`. Each row's mean and covariance come from runs out of the row before."""

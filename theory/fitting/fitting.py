@@ -13,6 +13,7 @@ from scipy.special import chdtri, fdtri
 from mc.support.campaign import ChangeLike, read_changes
 from mc.support.caveats import with_warnings
 from mc.support.inputs import InputError, SolverError, brief, whole
+from mc.support.progress import counted, stage
 from mc.support.requests import as_rule
 from mc.support.start import StartLike
 from theory import limits
@@ -135,6 +136,7 @@ def quiet_fit(
     return _result(*_maxima(unknowns, by), level)
 
 
+@stage("maximising the likelihood")
 def _maxima(unknowns: Unknowns, by: str) -> tuple[Surface, list[Optimum]]:
     """The Kalman filter is quick, so it also scouts for the exact likelihood."""
     is_continuous = unknowns.field.rule.structure.is_continuous
@@ -210,9 +212,9 @@ def _obstacle_to_exact(unknowns: Unknowns, is_wanted: bool) -> str | None:
 def _result(surface: Surface, optima: list[Optimum], level: float, tries: int = 3) -> Fit:
     unknowns, data = surface.unknowns, surface.unknowns.data
     is_exact = isinstance(surface.likelihood, Exact)
-    counted = _counted(unknowns, optima[0].point, is_exact)
+    whole_agents = _counted(unknowns, optima[0].point, is_exact)
     flat, directions = flat_directions(surface, optima[0])
-    best = rounded(surface, optima[0], counted, data.N[0]) if counted else optima[0]
+    best = rounded(surface, optima[0], whole_agents, data.N[0]) if whole_agents else optima[0]
     estimated = unknowns.size - len(directions)
     goodness = goodness_of_fit(surface.likelihood, best.point, estimated)
     dispersion, loss = 1.0, float(chdtri(1, 1 - level)) / 2
@@ -225,8 +227,10 @@ def _result(surface: Surface, optima: list[Optimum], level: float, tries: int = 
     )
     flat = [k for k in flat if k < len(unknowns.free)]
     estimates = {
-        name: _untold(region, k, flat) if k in flat else _estimate(region, best, k, k in counted)
-        for k, name in enumerate(unknowns.free)
+        name: _untold(region, k, flat)
+        if k in flat
+        else _estimate(region, best, k, k in whole_agents)
+        for k, name in enumerate(counted("finding the intervals", unknowns.free))
     }
     if tries and surface.best.log_likelihood > optima[0].log_likelihood + 1e-3:
         higher = optima_from(surface, [surface.best.point, optima[0].point])  # a profile led there

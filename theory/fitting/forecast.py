@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mc.support.caveats import Caveat
+from mc.support.progress import counted, stage
 from mc.support.results import Drawn, fields
 from theory.fitting.exact import Exact
 from theory.fitting.kalman import Kalman
@@ -68,6 +69,7 @@ class Forecast(Drawn):
         return fields(f"Forecast{whose}: shares, with {100 * self.level:g}% bands", rows)
 
 
+@stage("drawing plausible parameters")
 def plausible_points(
     region: Region, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, list[Caveat]]:
@@ -164,7 +166,7 @@ def shares_at(
     which = np.arange(len(points)).repeat(x.shape[1])
     if is_small:
         x = _whole(campaign, x * N, rng) / N
-    for time in times:
+    for time in counted("times of the forecast", times):
         if is_small:
             begin, end = np.full(len(which), now), np.full(len(which), time)
             counts = (x * N).reshape(len(which), -1)

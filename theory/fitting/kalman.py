@@ -5,13 +5,16 @@ conditioned on. Without N the covariance is 0, and each poll is a multinomial ar
 """
 
 import math
+from collections import defaultdict
+from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
-from theory.fitting.moments import STEP, advance, exceeds, path
+from mc.support.progress import counted
+from theory.fitting.moments import advance, exceeds, path
 from theory.fitting.series import Leg, rounds_of, stretches_of
 from theory.fitting.unknowns import Setting, Unknowns
 
@@ -23,6 +26,7 @@ _LEAST_SHARE = 1e-100
 class Filtered(NamedTuple):
     """What a pass over the data finds. The first axis runs over points, the second over rows."""
 
+    #: Each row's term of log L.
     log_likelihood: np.ndarray
     #: Each count less its prediction, and the variance of that, which is least where unseen.
     errors: np.ndarray
@@ -54,14 +58,20 @@ class Kalman:
         self._last: tuple[object, Filtered] | None = None
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        return self.filter(points).log_likelihood
+        return self.filter(points).log_likelihood.sum(axis=1)
+
+    def with_gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        steps = self.unknowns.steps
+        terms = self.filter(steps.taken_from(point)).log_likelihood
+        return float(terms[0].real.sum()), steps.derivatives(terms).sum(axis=1)
 
     def information(self, point: np.ndarray) -> np.ndarray:
         """Fisher's information, from how the predictions and their variances vary."""
-        found = self.filter(point + 1j * STEP * np.eye(len(point)))
-        variances = found.variances[0].real.ravel()
-        errors = found.errors.imag.reshape(len(point), -1) / STEP / np.sqrt(variances)
-        widths = found.variances.imag.reshape(len(point), -1) / STEP / variances
+        steps = self.unknowns.steps
+        found = self.filter(steps.taken_from(point))
+        variances = found.variances[0].real
+        errors = (steps.derivatives(found.errors) / np.sqrt(variances)).reshape(len(point), -1)
+        widths = (steps.derivatives(found.variances) / variances).reshape(len(point), -1)
         return errors @ errors.T + (widths @ widths.T / 2 if self.data.is_noisy else 0)
 
     def residuals(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
@@ -72,9 +82,9 @@ class Kalman:
         found = self.filter(point[None])
         errors, variances = found.errors[0], found.variances[0]
         if self.data.is_noisy:
-            counted = is_informative(errors, variances)
-            variance = (2 + 1 / variances[counted]).sum()
-            return errors / np.sqrt(variances), counted.sum(axis=1), float(variance)
+            matters = is_informative(errors, variances)
+            variance = (2 + 1 / variances[matters]).sum()
+            return errors / np.sqrt(variances), matters.sum(axis=1), float(variance)
         units = np.maximum(variances, 1)  # so that one rare answer does not decide the test
         freedom = np.maximum((variances / units).sum(axis=1) - 1, 0)
         variance = ((2 * variances**2 + variances) / units**2).sum() - 2 * np.sum(freedom > 0)
@@ -102,35 +112,48 @@ class Kalman:
             return self._multinomial(self._paths(x, setting), setting)
         C, rows = np.zeros((*x.shape, field.size), x.dtype), (len(points), len(data.t))
         found = Filtered(
-            np.zeros(len(points), x.dtype),
+            np.zeros(rows, x.dtype),
             np.zeros((*rows, len(data.columns)), x.dtype),
             np.full((*rows, len(data.columns)), LEAST_VARIANCE, x.dtype),
             np.zeros((*rows, field.size), x.dtype),
             np.zeros((len(points), len(data.names), field.size, field.size), x.dtype),
         )
         found.x[:, [stretch.first for stretch in self._stretches]] = x
-        for legs in self._rounds:
+        for legs in counted("rows of the data", self._rounds):
             periods = [leg.period for leg in legs]
             durations = setting.speed[:, periods] * [leg.duration for leg in legs]
             x, C, theta = x[:, : len(legs)], C[:, : len(legs)], setting.theta[:, periods]
             x, C = advance(field, theta, durations, x, C, data.N.max(), self._tolerance)
             self._observe(legs, x, C, setting, found)
         terms = found.errors**2 / found.variances + np.log(found.variances / LEAST_VARIANCE)
-        return found._replace(log_likelihood=-terms.sum(axis=(1, 2)) / 2)
+        return found._replace(log_likelihood=-terms.sum(axis=2) / 2)
 
     def _paths(self, starts: np.ndarray, setting: Setting) -> np.ndarray:
-        """The densities at each row, without noise: one solution for each series and period."""
+        """The densities at each row, without noise: one solution for each period.
+
+        Series whose rows are equally far apart are solved side by side.
+        """
         found = np.zeros((len(starts), len(self.data.t), starts.shape[-1]), starts.dtype)
-        for x, stretch in zip(starts.swapaxes(0, 1), self._stretches, strict=True):
-            for period, group in groupby(stretch.legs, key=lambda leg: leg.period):
-                legs = list(group)
-                times = np.cumsum([leg.duration for leg in legs])
-                theta, durations = setting.theta[:, period], setting.speed[:, period] * times[-1]
-                stops = times / (times[-1] or 1)
-                ends = path(self.unknowns.field, theta, durations, x, stops, self._tolerance)
-                for leg, x in zip(legs, ends, strict=True):
+        for schedule, members in self._schedules.items():
+            x, ends = starts[:, members], list[np.ndarray]()
+            for period, group in groupby(schedule, key=lambda leg: leg.period):
+                times = np.cumsum([leg.duration for leg in group])
+                theta, stops = setting.theta[:, [period]], times / (times[-1] or 1)
+                durations = np.tile(setting.speed[:, [period]] * times[-1], len(members))
+                ends.extend(path(self.unknowns.field, theta, durations, x, stops, self._tolerance))
+                x = ends[-1]
+            for place, member in enumerate(members):
+                for leg, end in zip(self._stretches[member].legs, ends, strict=True):
                     if leg.row is not None:
-                        found[:, leg.row] = x
+                        found[:, leg.row] = end[:, place]
+        return found
+
+    @cached_property
+    def _schedules(self) -> dict[tuple[Leg, ...], list[int]]:
+        """The positions of the stretches, by their legs without the rows."""
+        found = defaultdict(list)
+        for k, stretch in enumerate(self._stretches):
+            found[tuple(leg._replace(row=None) for leg in stretch.legs)].append(k)
         return found
 
     def _first_densities(self, points: np.ndarray, setting: Setting) -> np.ndarray:
@@ -182,8 +205,8 @@ class Kalman:
         shares = np.concatenate([shares * self._seen, rest], axis=-1) + _LEAST_SHARE
         counts = np.column_stack([self._counts, np.maximum(n - self._counts.sum(axis=1), 0)])
         counts[self._seen.all(axis=1), -1] = 0
-        constant = gammaln(n + 1).sum() - gammaln(counts + 1).sum()
-        log_likelihood = constant + (counts * np.log(shares)).sum(axis=(1, 2))
+        constant = gammaln(n + 1) - gammaln(counts + 1).sum(axis=1)
+        log_likelihood = constant + (counts * np.log(shares)).sum(axis=2)
         expected = n[:, None] * shares + _LEAST_SHARE
         return Filtered(log_likelihood, counts - expected, expected, x, np.empty(0))
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.integrate import DOP853, LSODA, RK45
 
 from mc.support.inputs import SolverError
+from mc.support.progress import counted
 from theory.numeric.field import Field
 
 #: The imaginary part of a result, over this, is its derivative by the unknown that was moved.
@@ -20,6 +21,7 @@ STEP = 1e-20
 _SHORT, _STIFF = 0.3, 100
 _ROUGH = 1e-4  # a tolerance at which a low order is enough
 _MOST_EXPLICIT_STEPS, _MOST_IMPLICIT_STEPS = 300, 5000
+_AT_ONCE = 20_000  # entries of covariances, whose work then stays in the processor's cache
 
 
 def path(
@@ -46,21 +48,38 @@ def advance(
     tolerance: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The densities, and N times their covariance, after each point's duration."""
-    size, points = x.shape[-1], x.shape[:-1]
+    size, shape, count = x.shape[-1], x.shape[:-1], durations.size
+    states = np.concatenate([x, C.reshape(*shape, -1)], axis=-1).reshape(count, -1)
+    theta = np.broadcast_to(theta, (*shape, theta.shape[-1])).reshape(count, -1)
+    batch = max(_AT_ONCE // size**2, 1)
+    for first in counted("moving the filter on", range(0, count, batch)):
+        own = slice(first, first + batch)
+        states[own] = _advanced(field, theta[own], durations.flat[own], states[own], N, tolerance)
+    return states[:, :size].reshape(x.shape), states[:, size:].reshape(C.shape)
+
+
+def _advanced(
+    field: Field,
+    theta: np.ndarray,
+    durations: np.ndarray,
+    states: np.ndarray,
+    N: float,
+    tolerance: float,
+) -> np.ndarray:
+    """The same for rows that hold x and then C."""
+    size = field.size
 
     def rate(state: np.ndarray) -> np.ndarray:
-        x = state[..., :size]
-        JC = field.jacobian(x, theta) @ state[..., size:].reshape(C.shape)
+        x = state[:, :size]
+        JC = field.jacobian(x, theta) @ state[:, size:].reshape(-1, size, size)
         growth = JC + JC.mT + field.noise(x, theta)
         # At an unstable state it would grow without end, though no share has a variance of 1.
-        growth /= 1 + (state[..., size :: size + 1].sum(axis=-1) / N)[..., None, None] ** 4
-        return np.concatenate([field.drift(x, theta), growth.reshape(*points, -1)], axis=-1)
+        growth /= 1 + (state[:, size :: size + 1].sum(axis=-1) / N)[:, None, None] ** 4
+        return np.concatenate([field.drift(x, theta), growth.reshape(len(x), -1)], axis=-1)
 
-    state = np.concatenate([x, C.reshape(*points, -1)], axis=-1)
-    relaxations = pace(field, theta, x) * durations.real
+    relaxations = pace(field, theta, states[:, :size]) * durations.real
     relative, absolute = tolerance * np.repeat([[1, 30], [1e-3, 10]], [size, size**2], axis=1)
-    (end,) = _solve(rate, state, durations, relaxations, (relative, absolute), np.ones(1))
-    return end[..., :size], end[..., size:].reshape(C.shape)
+    return _solve(rate, states, durations, relaxations, (relative, absolute), np.ones(1))[0]
 
 
 def _solve(

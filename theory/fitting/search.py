@@ -14,6 +14,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from mc.support.inputs import SolverError
+from mc.support.progress import counted
 from theory.fitting.exact import Exact
 from theory.fitting.kalman import Kalman
 from theory.fitting.moments import STEP
@@ -53,11 +54,14 @@ class Surface:
         self._seen: dict[bytes, tuple[float, np.ndarray]] = {}
 
     def at(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """log L and its gradient: a complex step through the derived equations for each unknown."""
+        """log L and its gradient, by complex steps through the derived equations."""
         if (key := point.tobytes()) not in self._seen:
-            values = self.values(point + 1j * STEP * np.eye(max(len(point), 1), len(point)))
-            value = float(values[0].real)
-            self._seen[key] = value, values.imag[: len(point)] / STEP
+            value, gradient = _IMPOSSIBLE, np.zeros(len(point))
+            with suppress(SolverError), np.errstate(all="ignore"):
+                found = self.likelihood.with_gradient(point)
+                if np.isfinite(np.append(*found)).all():
+                    value, gradient = found
+            self._seen[key] = value, gradient
             if isinstance(self.likelihood, Kalman) and value > _IMPOSSIBLE:
                 self.information(point)  # which comes from the same pass
             if value > self.best.log_likelihood and self.unknowns.is_valid(point[None])[0]:
@@ -70,8 +74,8 @@ class Surface:
             with np.errstate(all="ignore"):
                 values = self.likelihood(points)
         except SolverError:
-            if len(points) == 1 or np.iscomplexobj(points):
-                return np.full(len(points), _IMPOSSIBLE, points.dtype)
+            if len(points) == 1:
+                return np.full(1, _IMPOSSIBLE)
             values = np.concatenate([self.values(half) for half in np.array_split(points, 2)])
         return np.where(np.isfinite(values), values, _IMPOSSIBLE)
 
@@ -260,7 +264,7 @@ def optima_from(
                 return True
         return False
 
-    for start in starts:
+    for start in counted("climbing from each start", starts):
         to_beat = max((height for (_, height), _ in found), default=-math.inf) - _NEARLY
         optimum = climb(
             surface, start, tolerance=max(tolerance, 1e-4), to_beat=to_beat, is_known=is_known

@@ -17,6 +17,7 @@ import sympy as sp
 from mc.support.campaign import changed
 from mc.support.inputs import InputError
 from mc.support.start import StartLike
+from theory.fitting.moments import STEP
 from theory.fitting.series import Data
 from theory.model.arithmetic import quoted, read_expression
 from theory.model.comparisons import Comparison
@@ -40,6 +41,23 @@ class Setting(NamedTuple):
     #: The share of each group of zealots, and of the free agents of each type.
     zealots: np.ndarray
     totals: np.ndarray
+
+
+class Steps(NamedTuple):
+    """The complex steps that give the derivatives by all the unknowns."""
+
+    #: For each step, a mask of the unknowns that it moves; and for each unknown, its step.
+    moves: np.ndarray
+    of_unknown: np.ndarray
+    #: For each unknown, a mask of the rows of the data on which it bears.
+    rows: np.ndarray
+
+    def taken_from(self, point: np.ndarray) -> np.ndarray:
+        return point + 1j * STEP * self.moves
+
+    def derivatives(self, values: np.ndarray) -> np.ndarray:
+        """By unknown and row, from values by step and row. Further axes stay as they are."""
+        return (values.imag[self.of_unknown].T * self.rows.T).T / STEP
 
 
 class Unknowns:
@@ -90,6 +108,18 @@ class Unknowns:
         by_row = ("series", "t", "counts", "sizes", "has_rest")
         early = replace(data, **{name: getattr(data, name)[kept] for name in by_row})
         return Unknowns(self.given, early, self.free, self._speed, self._start, self.changes)
+
+    @cached_property
+    def steps(self) -> Steps:
+        """The starts of two series share no row of the data, so one step can move both."""
+        series, count = self._odds[:, 0], len(self.free)
+        within = np.arange(len(series)) - series.searchsorted(series)
+        of_unknown = np.append(np.arange(count), count + within)
+        moves = np.arange(of_unknown.max(initial=0) + 1)[:, None] == of_unknown
+        everywhere = np.ones((count, len(self.data.t)), bool)
+        return Steps(
+            moves, of_unknown, np.vstack([everywhere, series[:, None] == self.data.series])
+        )
 
     # From points to equations
 
