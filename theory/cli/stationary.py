@@ -59,17 +59,15 @@ def stationary(
         work = population | {"runs": run_count or _TYPICAL_RUNS, "max_time": length}
         announce_cost(rule, work, to_rest=False)
     population["by"] = by
-    with console.progress("percent done", quiet_seconds=2) as report:
-        found = theory.stationary(
-            rule,
-            **population,
-            **seeding,
-            runs=run_count,
-            time=length,
-            order_parameter=order.order_parameter,
-            progress=report,
-            announce=console.note,
-        )
+    found = theory.stationary(
+        rule,
+        **population,
+        **seeding,
+        runs=run_count,
+        time=length,
+        order_parameter=order.order_parameter,
+        announce=console.note,
+    )
     if found.method != "mc" and random != options.Random() and not network.given:
         console.note(f"--seed and --workers are not used by the method {found.method}")
     if as_json:

@@ -1,8 +1,10 @@
 """`persuasion sweep`."""
 
+import warnings
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -103,6 +105,13 @@ def sweep(
     population = population or _population(
         start, network, first, model.encoding, on_hubs=bool(zealots), quietly=bool(graphs)
     )
+    reports = count()
+
+    def note_the_first_count(done: int, total: int) -> None:
+        """It tells how many points the file holds already."""
+        if not next(reports):
+            console.note(f"points: {done} of {total}")
+
     with ExitStack() as stack:
         executor = scheduler and stack.enter_context(dask_executor(scheduler, console.note))
         rows = theory.run_sweep(
@@ -119,7 +128,7 @@ def sweep(
             stop_when=stop.stop_when,
             order_parameter=order.order_parameter,
             executor=executor or None,
-            progress=stack.enter_context(console.progress("points")),
+            progress=note_the_first_count,
             announce=console.note,
             **rules,
             **population,
@@ -191,15 +200,13 @@ def _rules(
 ) -> tuple["theory.Rule", dict[str, Any]]:
     """The first rule, and the arguments of `run_sweep` that give them all."""
 
-    @cache  # making a rule may read a file, and warn
-    def made(strongest: str) -> "theory.Rule":
-        return replace(model, strongest=strongest).rule(type_counts)
-
+    @cache  # making a rule may read a file
     def rule_for(M: int) -> "theory.Rule":
-        return made(str(M))
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # the first has warned
+            return replace(model, strongest=str(M)).rule(type_counts)
 
     sizes = model.strongest and numbers("M", model.strongest, integers=True)
-    rule = rule_for(sizes[0]) if sizes else model.rule(type_counts)
+    rule = (replace(model, strongest=str(sizes[0])) if sizes else model).rule(type_counts)
     fixed = {symbol.name for symbol, value in rule.given.items() if value.is_number}
     fixed |= {group.share.name for group in rule.law.zealots} - set(rule.unset)
     fixed |= {f"{owner}:{name}" for owner, own in rule.variation.own_values.items() for name in own}

@@ -14,6 +14,7 @@ from mc.ensemble import METHODS, Seed, resolve_seed
 from mc.support.caveats import seeded_by_rng
 from mc.support.inputs import InputError, whole
 from mc.support.parallel import Progress, available_cores, completed, leave_if_reimported
+from mc.support.progress import stage
 from mc.support.requests import as_rule
 from mc.support.start import Opinions, StartLike
 from theory import limits
@@ -97,7 +98,8 @@ def run_sweep(
         draw: how a group is drawn from an agent's neighbours: "distinct" or "repeated".
         time: the length of each run, for a stationary state. By default they grow to 200
             correlation times. A stored point with shorter or fewer runs is simulated again.
-        announce: called first with a line that says how long the stationary states will take.
+        announce: called first with a line that says how long stationary runs, or the master
+            equation, will take.
 
     Returns:
         The grid's rows. Where a result cannot be had, its cells are None and `note` says why.
@@ -143,15 +145,17 @@ def run_sweep(
         missing = _missing(saved, grid)
         if announce and (line := announcement([points[key] for key in missing])):
             announce(line)
-        report = progress or (lambda done, total: None)
-        report(len(points) - len(missing), len(points))
+        report, stored = progress or (lambda done, total: None), len(points) - len(missing)
+        report(stored, len(points))
         jobs = [partial(measure, points[key]) for key in missing]
         results = completed(jobs, workers, executor, setup=one_blas_thread)
-        with closing(results), rows_kept(path):
-            for done, (position, result) in enumerate(results, len(points) - len(missing) + 1):
+        with closing(results), rows_kept(path), stage("points", len(points)) as work:
+            work.done = stored
+            for done, (position, result) in enumerate(results, stored + 1):
                 key = missing[position]
                 saved[key] = grid.settings(key) | result | dict(zip(grid.axes, key, strict=True))
                 store.append_row(path, columns, saved[key])
+                work.done = done
                 report(done, len(points))
         ordered = [key for key in saved if key not in points] + list(points)
         store.write_rows(path, columns, [saved[key] for key in ordered])

@@ -12,6 +12,7 @@ from typing import Any
 from mc.support.conditions import read_condition
 from mc.support.forms import linear_form
 from mc.support.inputs import InputError, whole
+from mc.support.progress import counted
 from mc.support.start import resolve_start
 from theory import limits
 from theory.model.arithmetic import read_number
@@ -131,7 +132,7 @@ class Grid:
     @cached_property
     def points(self) -> dict[Key, Point]:
         """Each of them, checked. The seed must have been set."""
-        return {key: self._point(key) for key in self.keys}
+        return {key: self._point(key) for key in counted("checking the points", self.keys)}
 
     def _point(self, key: Key) -> Point:
         rule, N, options = self.rule(key), self.value(key, "N"), dict(self.options)
