@@ -23,7 +23,9 @@ GROUPS_OF_A_FUNCTION = _limit(
 MOVES = _limit(10**6, "ways in which agents can meet, with types or zealots")
 # Beyond this, exact linear algebra takes seconds for each fixed point.
 EXACT_STATES = _limit(60, "states in `branches`")
-# Beyond this, the optimal path of the M-model takes many minutes, if it converges at all.
+BRANCHES = _limit(10**4, "branches in one diagram, of which many types have exponentially many")
+BRANCH_DIGITS = _limit(2 * 10**5, "states × digits in `branches`")
+# Beyond this, the optimal path takes minutes.
 ESCAPE_STATES = _limit(40, "states for an escape time")
 ESCAPE_BASINS = _limit(32, "stable states on the way of an escape")
 ESCAPE_JUMPS = _limit(400, "different jumps in `derive escape`")

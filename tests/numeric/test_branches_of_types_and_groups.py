@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from theory import InputError, MModel, PairRule, branches, load_rule
+from theory import InputError, MModel, PairRule, branches, limits, load_rule
 from theory.figures.branches import bifurcation_diagram
+from theory.numeric.branches.search import Search
 from theory.numeric.field import Field
 
 
@@ -133,3 +134,25 @@ def test_six_equal_types_have_every_branch():
     result = branches(rule, c=(0, 1))
     assert sum(np.diff(branch.value > 1e-4).sum() for branch in result.branches) == 3**6
     assert (result.bifurcations[-1].kind, result.bifurcations[-1].multiplicity) == ("pitchfork", 5)
+
+
+@pytest.mark.slow
+def test_exponentially_many_branches_are_refused_early(monkeypatch):
+    """Ten types have 3¹⁰ fixed points without contact, and three when they mix freely."""
+    rule = load_rule("majority:3").with_types(dict.fromkeys("ABCDEFGHIJ", "1/10"), contact="c")
+    counts, checked = [], Search._require_few
+    monkeypatch.setattr(
+        Search, "_require_few", lambda self, new: counts.append(1) or checked(self, new)
+    )
+    with pytest.raises(InputError, match="more than 10,000 branches"):
+        branches(rule, c=(0, 1))
+    assert len(counts) < 100
+    assert len(branches(rule, c=(0.8, 1)).branches) == 3
+
+
+def test_the_limits_on_branches_and_their_digits(monkeypatch):
+    with pytest.raises(InputError, match="`digits=5000` or less"):
+        branches(MModel(20, r=1).with_noise("eta"), eta=(0, 0.4), digits=5001)
+    monkeypatch.setattr(limits, "BRANCHES", 4)
+    with pytest.raises(InputError, match="more than 4 branches"):
+        branches(towns(load_rule("majority:3")), c=(0, 1))

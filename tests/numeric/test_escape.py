@@ -325,3 +325,11 @@ def test_a_path_along_which_the_noise_vanishes_has_no_prefactor():
     except NoPrefactor:  # rounding decides whether even a rough path is found
         error = math.inf
     assert error > 2
+
+
+@pytest.mark.slow
+def test_long_ladders_converge_with_densities_over_twenty_powers_of_ten():
+    """Each further rung adds about the same to the action, and the same factor to A."""
+    found = [escape(MModel(M, r=1).with_zealots({M: 0.1}), 1000, f"all:-{M}") for M in (10, 11, 12)]
+    assert abs(np.diff([each.action for each in found], 2)) < 1e-3
+    assert abs(np.diff(np.log([each.prefactor for each in found]), 2)) < 0.05

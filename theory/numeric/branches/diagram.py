@@ -11,8 +11,10 @@ import sympy as sp
 from mc.support.caveats import warn_of
 from mc.support.forms import linear_form, signs_of
 from mc.support.inputs import InputError
+from mc.support.progress import counted, stage
 from mc.support.requests import as_rule
 from mc.support.start import StartLike
+from theory import limits
 from theory.model.rule import Rule
 from theory.numeric.branches.axis import Axis
 from theory.numeric.branches.bifurcations import DIGITS_IN_DOUBLES, Crossing
@@ -75,7 +77,7 @@ def branches(
 
     Raises:
         InputError: if there is not just one range, if the rule is not valid throughout it, or if
-            the rule has too many states.
+            the rule has too many states or branches.
 
     >>> from theory import MModel
     >>> (fold,) = branches(MModel(M=3, r=1).with_zealots({3: "z"}), z=(0, 0.5)).bifurcations
@@ -105,6 +107,11 @@ def diagram(
                 f"a closure is solved in doubles; give `digits={DIGITS_IN_DOUBLES}` or less"
             )
         digits = min(digits, DIGITS_IN_DOUBLES)
+    if digits * system.size > limits.BRANCH_DIGITS:
+        raise InputError(
+            f"with {system.size} states, {digits} digits of a bifurcation would take too long; "
+            f"give `digits={limits.BRANCH_DIGITS // system.size}` or less"
+        )
     if order_parameter is None and signs_of(rule):
         order_parameter = "m"
     weights = None if order_parameter is None else _weights(order_parameter, rule, varied)
@@ -115,7 +122,7 @@ def diagram(
     complete = search.has_every_branch and not missing
     curves = [
         _branch(system, piece, weights)
-        for path in search.paths
+        for path in counted("points along each branch", search.paths)
         for piece in pieces(search, path, varied)
     ]
     points = [
@@ -140,6 +147,7 @@ def diagram(
     )
 
 
+@stage("the fixed points by exact algebra")
 def _witnesses(family: RuleFamily, axis: Axis) -> list[np.ndarray] | None:
     rule, system = family.rule, family.system
     if not (isinstance(system, Field) and system.is_exact and system.is_polynomial):

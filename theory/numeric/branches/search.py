@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mc.support.inputs import InputError
 from mc.support.progress import counted, stage
+from theory import limits
 from theory.numeric.branches.axis import Axis
 from theory.numeric.branches.bifurcations import Crossing, crossings
 from theory.numeric.branches.following import Hub, Sample, Subspace
@@ -28,6 +30,7 @@ _ON_A_CHORD = 3e-4  # relative to each density; a point this near a chord is on 
 _BESIDE = 0.05  # a bifurcation this near explains a singular Jacobian
 _SHORT_OF_AN_EDGE = 1e-9  # ten times the step at which Newton's method stops
 _STARTS_ON_AN_END = 6
+_CENSUS_AFTER = 20  # branches
 _PUSHES = (1e-3, 1e-2)  # along a null vector, toward a branch that splits off
 _PUSHES_INWARD = (*_PUSHES, 1e-5, 1e-7, 1e-9)  # its new densities may be as small as a slow rate
 
@@ -151,7 +154,7 @@ class Search:
         for _ in range(_ROUNDS):
             known = len(self.paths)
             find = self._random_roots if self.system.random_starts else self._roots_of_own_starts
-            for point in find(rng):
+            for point in counted("the fixed points from a round of starts", find(rng)):
                 self.add(self.axis.position(point))
             if len(self.paths) == known:
                 self.is_settled = True
@@ -214,22 +217,28 @@ class Search:
                     self.add(seed)
         return True
 
+    @stage("the images of a branch under the symmetries")
     def _add_with_images(self, path: Path) -> None:
         """The branches that the symmetries make of one need not be followed."""
         sums, orbit = self.system.sums, [path]
         self._paths_in[path.space].append(path)
+        self._require_few(orbit)
+        middle = len(path.samples) * 2 // 5
+        tried = {path.positions[middle].tobytes()}
         for each in orbit:  # it grows on the way
-            labels, inside = np.array(each.space.labels), each.positions[len(each.samples) * 2 // 5]
+            labels, inside = np.array(each.space.labels), each.positions[middle]
             for swap in self.system.symmetries:
                 moved, image = labels[list(swap)], inside[[*swap, -1]]
-                if (image == inside).all() or not np.allclose(
-                    sums @ image[:-1], sums @ inside[:-1]
-                ):
+                if image.tobytes() in tried:
+                    continue
+                tried.add(image.tobytes())
+                if not np.allclose(sums @ image[:-1], sums @ inside[:-1]):
                     continue
                 space = self._space(tuple(np.where(moved < 0, -1, first_alike(moved)).tolist()))
                 if not any(known.holds(image) for known in self._paths_in[space]):
                     orbit.append(each.image(swap, space))
                     self._paths_in[space].append(orbit[-1])
+                    self._require_few(orbit)
         self.paths += orbit
         self._hubs += [
             Hub(self.axis.position(crossing.floats), each.space)
@@ -239,6 +248,22 @@ class Search:
             if crossing.kind == "pitchfork" and crossing.multiplicity > 1
         ]
         vars(self).pop("_listed", None)
+
+    def _require_few(self, new: list[Path]) -> None:
+        """Each time that a branch is added. Early on, it estimates how many are still to come."""
+        count = len(self.paths) + len(new)
+        is_too_many = count > limits.BRANCHES
+        if count == _CENSUS_AFTER and self.system.random_starts:
+            spans = np.array([np.sort(path.positions[:, -1])[[0, -1]] for path in self.paths + new])
+            places = np.linspace(0.02, 0.98, 25)[:, None]
+            passing = ((spans[:, 0] <= places) & (places <= spans[:, 1])).sum(axis=1)
+            crowded = self.axis.value(places[passing.argmax()])
+            is_too_many = root_search.seem_more_than(self.system, crowded, limits.BRANCHES)
+        if is_too_many:
+            raise InputError(
+                f"there are more than {limits.BRANCHES:,} branches, too many to follow; use fewer "
+                "types, or a range in which they keep closer together"
+            )
 
     def _is_a_multiple_root(self, position: np.ndarray) -> bool:
         """Whether it is only a rough copy of a point on an edge that is marginal at every value.

@@ -3,6 +3,7 @@
 A point is a row of the unknowns, and then of the free parameters.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -34,6 +35,7 @@ _NEGLIGIBLE = 1e-12
 _NEWTON_STEPS = 25
 _DIGITS = 60  # to which a system that is not exact must vanish at simple fractions
 _GUARD_DIGITS = 20
+_CENSUS_ROUNDS, _RECURRENCES = 10, 15
 _SAME = 1e-5  # the relative distance within which two roots are one
 
 
@@ -75,6 +77,25 @@ def search(system: System) -> list[tuple[np.ndarray, int]]:
         elif not dimension or not is_precise or _is_exactly_fixed(system, point):
             found.append(_Found(x, int(dimension)))
     return [(each.x, each.dimension) for each in found]
+
+
+def seem_more_than(system: System, theta: np.ndarray, most: int) -> bool:
+    """Whether there are more isolated fixed points at one θ, to judge by how seldom one recurs.
+
+    Chao's estimate (1984) of the kinds that were not met is f₁²/2f₂, if fₖ were met k times. It is
+    about right if all are met alike, and too low otherwise.
+    """
+    rng, met = np.random.default_rng(0), Counter[bytes]()
+    for _ in range(_CENSUS_ROUNDS):
+        guesses = starts(system, np.tile(theta, (_STARTS // 3, 1)), rng)[-_STARTS // 3 :]
+        points, is_root = _polish(system, _approach(system, guesses, None))
+        points = points[is_root][dimensions(system, points[is_root]) == 0]
+        met.update(point.round(6).tobytes() for point in points)
+        counts = Counter(met.values())
+        estimate = len(met) + counts[1] * (counts[1] - 1) / (2 * (counts[2] + 1))
+        if estimate > 2 * most or counts[2] > _RECURRENCES:  # chance no longer decides
+            break
+    return estimate > most
 
 
 def _is_same(system: System, x: np.ndarray, known: _Found) -> bool:
