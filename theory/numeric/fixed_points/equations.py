@@ -12,7 +12,7 @@ from scipy.linalg import qr
 from theory import limits
 from theory.numeric.continuation import MOST_FOR_LEAST_SQUARES
 from theory.numeric.independent import Independent
-from theory.numeric.system import Evaluation, System
+from theory.numeric.system import System
 from theory.symbolic.algebra.polynomials import rational
 
 
@@ -26,15 +26,10 @@ def affords_digits(system: System) -> bool:
     return system.has_digits and system.size <= limits.EXACT_STATES
 
 
-def residuals(system: System, points: np.ndarray) -> Evaluation:
-    """For each row: the residuals, their derivatives, and the size of each residual's terms."""
-    return system.residuals(points)
-
-
 def precise_residuals(
     system: System, point: Sequence[fmpq], digits: int
 ) -> tuple[fmpq_mat, fmpq_mat]:
-    """The residuals, as a column, and their derivatives: exactly, or else to so many digits."""
+    """`System.residuals`, as a column, and their derivatives: exactly, or to so many digits."""
     x, theta = point[: system.size], point[system.size :]
     residual, derivatives = system.precise(x, theta, digits)
     levels, changes = system.precise_levels(theta, digits)
