@@ -131,12 +131,13 @@ class ToRest(Job):
         """Take these runs through a stretch or a leap, or to the step within it where they end."""
         runs, table = self.runs, self.runs.table
         was_two_sided = np.isnan(self.one_sided_steps[rows])
-        stops = np.zeros(len(rows), np.int64)
+        counts, stops = passed.counts, np.zeros(len(rows), np.int64)
         if self.condition and isinstance(passed, Stretch):
             stops = passed.first_passage(table, self.condition, runs.counts[rows])
-            passed = passed.cut(table, stops) if stops.any() else passed
-        runs.counts[rows] = passed.counts
-        won = was_two_sided & self._is_one_sided(passed.counts)
+            stopped = np.flatnonzero(stops)
+            counts = passed.counts_at(table, runs.counts[rows], stopped, stops[stopped])
+        runs.counts[rows] = counts
+        won = was_two_sided & self._is_one_sided(counts)
         ended = ~runs.can_move(rows) | self._meets_condition(rows)
         if isinstance(passed, Stretch):
             to_win, taken = passed.timing(table, won, ended & (stops == 0), stops)

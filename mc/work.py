@@ -39,7 +39,6 @@ def seconds_per_time(
     if not (plan.can_hold_agents and isinstance(table, PairTable)):
         return by_events
     by_meetings = N * ceiling * costs.of_meeting(N, runs)
-    by_meetings += ceiling * costs.OF_STRETCH / 2  # a stretch has 2N meetings
     if recorded:
         by_meetings += N * ceiling * costs.of_recorded_meeting(runs)
     return np.minimum(by_events, by_meetings)

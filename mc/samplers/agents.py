@@ -11,7 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from mc.samplers import playing
-from mc.samplers.draws import AT_ONCE, toss_coins
+from mc.samplers.draws import AT_ONCE, Coins
+from mc.samplers.network import BYTE_SUM
 from mc.samplers.stretch import Stretch, thinned_clock
 from mc.samplers.table import PairTable
 from mc.support import limits
@@ -20,7 +21,8 @@ from mc.support import limits
 Pick = Callable[[np.random.Generator, int, int], np.ndarray]
 
 _MOST_CODES = 2**24
-_FEW_KINDS = 48  # up to here, comparing bytes with each kind is faster than bincount
+_HELD_CODES = 2**22
+_FEW_KINDS = 24  # up to here, comparing bytes with each kind is faster than bincount
 
 
 class Lookup:
@@ -43,6 +45,7 @@ class Lookup:
         self.cuts = np.unique(high)[:-1]
         self.idle_code = (len(self.cuts) + 1) * self.stride
         self.codes = self.idle_code + self.stride
+        self.code_type = np.min_scalar_type(self.codes)
         if self.codes > _MOST_CODES:
             return
 
@@ -68,6 +71,11 @@ def fits(table: PairTable, N: int) -> bool:
     return N <= limits.AGENTS_IN_ARRAYS and lookup(table).codes <= _MOST_CODES
 
 
+def longest_stretch(N: int, runs: int) -> int:
+    """The most meetings of each run whose codes are held together."""
+    return max(2 * N, _HELD_CODES // runs)
+
+
 def advance(
     table: PairTable,
     agents: np.ndarray,
@@ -77,13 +85,14 @@ def advance(
     rng: np.random.Generator,
 ) -> Stretch:
     """Play `length` meetings in each row of agents, in place."""
-    known, played = lookup(table), []
-    runs, N = np.arange(len(agents)), agents.shape[1]
-    for picked, codes in meetings(table, N, runs, length, ceiling, pick, rng):
+    known, (runs, N), top = lookup(table), agents.shape, 0
+    played = np.empty((length, runs), known.code_type)
+    for picked, codes in meetings(table, N, np.arange(runs), length, ceiling, pick, rng):
         playing.play(known.outcomes, agents, picked, codes)
-        played.append(codes)
-    clock = thinned_clock(rng, ceiling)
-    return Stretch(count(agents, table.size), np.vstack(played), known.move_of, clock)
+        played[top : top + len(codes)] = codes
+        top += len(codes)
+    clock = thinned_clock(rng, ceiling, length)
+    return Stretch(count(agents, table.size), played, known.move_of, clock)
 
 
 def meetings(
@@ -100,16 +109,16 @@ def meetings(
     Yields the agents' places in the flattened array, and codes that hold only the coin's level.
     """
     known = lookup(table)
-    code_type, rows = np.min_scalar_type(known.codes), AT_ONCE // len(runs)
-    offsets = np.tile((N * runs).repeat(2), (min(rows, length), 1))
-    for top in range(0, length, rows):
-        codes = np.zeros((min(rows, length - top), len(runs)), code_type)
-        picked = pick(rng, *codes.shape).astype(np.intp)
-        picked += offsets[: len(codes)]
+    coins, at_once = Coins(known.cuts[:, None] / ceiling), min(AT_ONCE // len(runs), length)
+    offsets = np.tile((N * runs).repeat(2), (at_once, 1))
+    for top in range(0, length, at_once):
+        rows = min(at_once, length - top)
+        picked = pick(rng, rows, len(runs)).astype(np.intp)
+        picked += offsets[:rows]
         if len(known.cuts):
-            toss_coins(rng, known.cuts[:, None] / ceiling, codes)
-            codes *= code_type.type(known.stride)
-        yield picked, codes
+            yield picked, coins.toss(rng, rows) * known.code_type.type(known.stride)
+        else:
+            yield picked, np.zeros((rows, len(runs)), known.code_type)
 
 
 def line_up(counts: np.ndarray) -> np.ndarray:
@@ -121,8 +130,11 @@ def line_up(counts: np.ndarray) -> np.ndarray:
 def count(agents: np.ndarray, size: int) -> np.ndarray:
     """For each row of agents, how many are of each kind."""
     if size <= _FEW_KINDS:
-        total = np.min_scalar_type(agents.shape[1])
-        tallies = [(agents == kind).view(np.uint8).sum(axis=1, dtype=total) for kind in range(size)]
-        return np.stack(tallies, axis=1).astype(np.int64)
+        parts = np.arange(0, agents.shape[1], BYTE_SUM)
+        tallies = [
+            np.add.reduceat((agents == kind).view(np.uint8), parts, 1, np.uint8)
+            for kind in range(size)
+        ]
+        return np.sum(tallies, axis=2, dtype=np.int64).T.copy()
     cells = agents + size * np.arange(len(agents))[:, None]
     return np.bincount(cells.ravel(), minlength=len(agents) * size).reshape(-1, size)

@@ -19,7 +19,7 @@ def of_event(table: Table, start: Start, runs: int) -> float:
 
 def of_meeting(N: int, runs: int) -> float:
     """One meeting in each run. Larger populations fit the cache less well."""
-    return min(runs * 1e-7, 3e-6 + runs * 2e-8 * (1 + N / 5e4))
+    return min(runs * (3e-8 + 1e-7 / (1 + N * runs / 1000)), 1.5e-6 + runs * 1e-8 * (1 + N / 5e4))
 
 
 def of_network_step(table: Table, N: int, runs: int) -> float:
@@ -33,7 +33,7 @@ def of_network_step(table: Table, N: int, runs: int) -> float:
 
 def of_recorded_meeting(runs: int) -> float:
     """What it adds to find the step of each meeting in well-mixed runs."""
-    return runs * 7e-8
+    return runs * 1e-8
 
 
 def of_leap(table: Table, runs: int) -> float:
@@ -41,5 +41,6 @@ def of_leap(table: Table, runs: int) -> float:
     return (2e-4 + runs * len(table) * 2e-7) * table.group_size / 2
 
 
-#: Lining the agents up, counting them, and looking for runs at rest.
-OF_STRETCH = 2e-4
+def of_look(table: Table, runs: int, agents: int = 0) -> float:
+    """The look for runs that have ended after a stretch, and lining up and counting any agents."""
+    return 2e-4 + runs * (2e-7 + agents * min(1e-9 + 1e-10 * table.size, 3e-9))

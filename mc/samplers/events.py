@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mc.samplers.stretch import Stretch, known_clock, waits
+from mc.samplers.stretch import Stretch, known_clock, wait_scale, waits
 from mc.samplers.table import Table
 
 #: Makes a move in each run for each row of coins, like `walk`.
@@ -19,7 +19,7 @@ _LONG_ROW = 200
 
 
 def walk(table: Table, N: int, counts: np.ndarray, coins: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The moves that the coins select, the activity before each, and the counts at the end."""
+    """The moves that the coins select, the scale of the wait for each, and the last counts."""
     counts = np.array(counts, dtype=float, order="F")  # numpy's inner loops then go over the runs
     moves, activity = np.empty(coins.shape, np.intp), np.empty(coins.shape)
     for event, coin in enumerate(coins):
@@ -28,17 +28,17 @@ def walk(table: Table, N: int, counts: np.ndarray, coins: np.ndarray) -> tuple[n
         # A run at rest has only zeros here, which selects the idle move.
         moves[event] = (cumulative <= coin * activity[event]).sum(axis=0)
         table.make(moves[event], counts)
-    return moves, activity, counts.astype(np.int64)
+    return moves, wait_scale(activity), counts.astype(np.int64)
 
 
 def advance(
     table: Table, counts: np.ndarray, length: int, how: Walk, rng: np.random.Generator
 ) -> Stretch:
     """Make `length` moves in each run, however many idle steps lie between them."""
-    moves, activity, after = how(counts, rng.random((length, len(counts))))
-    moved = activity > 0
-    taken = moved * waits(rng, np.where(moved, activity, 1), moved.shape)
-    steps = np.vstack([np.zeros(len(counts)), _running_sums(taken)])
+    moves, scale, after = how(counts, rng.random((length, len(counts))))
+    steps = np.zeros((length + 1, len(counts)))
+    steps[1:] = waits(rng, scale, scale.shape)
+    _running_sums(steps)
     return Stretch(after, moves, np.arange(len(table) + 1), known_clock(steps))
 
 

@@ -8,14 +8,13 @@ import numpy as np
 from mc.samplers import agents, costs, events, leap, tabulated
 from mc.samplers.draws import pick_pairs
 from mc.samplers.logbook import Logbook
+from mc.samplers.network import ranges
 from mc.samplers.runs import Leap, Runs
-from mc.samplers.stretch import Stretch
+from mc.samplers.stretch import Stretch, last_marks
 from mc.samplers.table import PairTable
 
 HELD_AGENTS = 4 * 10**6  # in all the runs that the agent sampler plays together
-_SHORT_STRETCH = 32  # events of one run
-_LONG_STRETCH = 1024
-_EVENTS_AT_ONCE = 2**15  # of all runs together; their arrays fit the cache
+_EVENTS_AT_ONCE = 2**16  # of all runs together; their arrays fit the cache
 _FEW_MOVES = 5  # a leap with no more costs as much as making them one by one, which is exact
 
 
@@ -30,7 +29,7 @@ class MixedRuns(Runs):
     ) -> Iterator[tuple[np.ndarray, Stretch | Leap]]:
         for rows, passed in self._sample(live, np.minimum(room, self.end - self.clock[live])):
             if self.end < np.inf and isinstance(passed, Stretch):
-                passed = passed.within(self.table, self.end - self.clock[rows])
+                passed = passed.within(self.table, self.counts[rows], self.end - self.clock[rows])
             yield rows, passed
 
     def _sample(
@@ -58,24 +57,24 @@ class MixedRuns(Runs):
         return events_per_meeting * meetings_per_event > 1 and agents.fits(table, self.N)
 
     def _events(self, rows: np.ndarray) -> Stretch:
-        table, start, length = self.table, self.batch.start, _SHORT_STRETCH
-        if not isinstance(table, PairTable) and self.batch.leap_size is None:
-            # No other sampler may take over, so a few runs can go further between the looks.
-            length = min(max(_EVENTS_AT_ONCE // len(rows), _SHORT_STRETCH), _LONG_STRETCH)
-        self.work += costs.OF_STRETCH + length * costs.of_event(table, start, len(rows))
+        table, start, runs = self.table, self.batch.start, len(rows)
+        each, look = costs.of_event(table, start, runs), costs.of_look(table, runs)
+        length = self.stretch_length("events", runs, each, look, _EVENTS_AT_ONCE // runs)
         walk: events.Walk = partial(events.walk, table, self.N)
         if tabulated.fits(table, start):
             walk = tabulated.configurations(table, start).walk
         return events.advance(table, self.counts[rows], length, walk, self.rng)
 
     def _meetings(self, table: PairTable, rows: np.ndarray) -> Stretch:
-        counts, length = self.counts[rows], max(2 * self.N, 32)
-        self.work += costs.OF_STRETCH + length * costs.of_meeting(self.N, len(rows))
-        pick, ceiling = partial(pick_pairs, self.N), table.ceiling(counts)
+        counts, N, runs = self.counts[rows], self.N, len(rows)
+        each, look = costs.of_meeting(N, runs), costs.of_look(table, runs, N)
+        length = self.stretch_length("agents", runs, each, look, agents.longest_stretch(N, runs))
+        pick, ceiling = partial(pick_pairs, N), table.ceiling(counts)
         return agents.advance(table, agents.line_up(counts), length, ceiling, pick, self.rng)
 
     def _leap(self, rows: np.ndarray, steps: np.ndarray) -> Leap:
         self.work += costs.of_leap(self.table, len(rows))
+        self.sampler = "leap"
         return Leap(leap.advance(self.table, self.counts[rows], self.N, steps, self.rng), steps)
 
     def _states(self, rows: np.ndarray) -> np.ndarray:
@@ -92,22 +91,15 @@ class MixedRuns(Runs):
 
     def _replay(self, stretch: Stretch, rows: np.ndarray, log: Logbook) -> None:
         """Move the clock through a stretch, and add up its moves to fill the slots within it."""
-        every_mark = np.arange(1, len(stretch.codes) + 1)[:, None].repeat(len(rows), axis=1)
-        self.work += len(every_mark) * costs.of_recorded_meeting(len(rows))
-        moments = self.clock[rows] + stretch.clock(every_mark)
-        self.clock[rows] = moments[-1]
-        due = np.flatnonzero(log.slots_before(moments[-1]) > log.filled[rows])
-        if not due.size:
+        self.work += len(stretch.codes) * costs.of_recorded_meeting(len(rows))
+        began, steps = self.clock[rows], stretch.clock(None)
+        self.clock[rows] += steps[-1]
+        first = log.filled[rows]
+        lengths = np.maximum(log.slots_before(self.clock[rows]) - first, 0)
+        if not lengths.any():
             return
-        runs, slots = rows[due], log.slots_before(moments[:, due])
-        first, end = log.filled[runs], slots[-1]
-        # The slots to fill are laid end to end as cells, run after run.
-        lengths = end - first
-        first_cell, cell_count = lengths.cumsum() - lengths, lengths.sum()
-        cells = np.where(slots < end, slots + (first_cell - first), cell_count)
-        changes = stretch.changes(self.table, due, cells, cell_count)
-        running = changes.cumsum(axis=0)
-        offsets = self.counts[runs] - (running - changes)[first_cell]
-        slot_of_cell = np.arange(cell_count) - (first_cell - first).repeat(lengths)
-        log.write(runs.repeat(lengths), slot_of_cell, offsets.repeat(lengths, axis=0) + running)
-        log.filled[runs] = end
+        runs, slots = np.arange(len(rows)).repeat(lengths), ranges(first, lengths)
+        marks = last_marks(steps, runs, log.wanted[slots] - began[runs])
+        counts = self.counts[rows[runs]] + stretch.changes(self.table, runs, marks)
+        log.write(rows[runs], slots, counts)
+        log.filled[rows] += lengths

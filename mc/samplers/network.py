@@ -13,7 +13,7 @@ from mc.support.inputs import InputError, whole
 
 _FIRST_SCAN = 32  # arcs; each later part of a scan is three times all before it
 _SCANNED_AT_ONCE = 2**20  # arcs, in all runs together
-_BYTE_SUM = 255  # the most ones that can be added up in a byte
+BYTE_SUM = 255  # the most ones that can be added up in a byte
 
 
 class Network(Protocol):
@@ -164,13 +164,13 @@ class Arcs:
             packed[: len(rows), :, lane] = rows
         words = packed.view(np.uint64)[..., 0]
         unlike = np.zeros((len(words), lanes))
-        length = _BYTE_SUM * (1 + 200 // len(words))  # edges at a time, to stay in the cache
+        length = BYTE_SUM * (1 + 200 // len(words))  # edges at a time, to stay in the cache
         for top in range(0, edges, length):
             one, other = (
                 words.take(end, 1, mode="wrap") for end in self._edges[:, top : top + length]
             )
             differs = (one.view(camps.dtype) != other.view(camps.dtype)).view(f"u{lanes}")
-            sums = np.add.reduceat(differs, range(0, differs.shape[1], _BYTE_SUM), 1, differs.dtype)
+            sums = np.add.reduceat(differs, range(0, differs.shape[1], BYTE_SUM), 1, differs.dtype)
             unlike += sums.view(np.uint8).reshape(len(words), -1, lanes).sum(axis=1)
         return unlike.ravel()[: len(camps)] / edges
 

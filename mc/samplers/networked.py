@@ -15,7 +15,7 @@ from mc.samplers.network import Arcs
 from mc.samplers.pairs import PairPlayer
 from mc.samplers.revising import Reviser
 from mc.samplers.runs import Batch, Runs
-from mc.samplers.stretch import Stretch, known_clock, thinned_clock, waits
+from mc.samplers.stretch import Stretch, known_clock, thinned_clock, wait_scale, waits
 from mc.samplers.table import PairTable
 
 
@@ -28,7 +28,6 @@ class NetworkRuns(Runs):
             np.copyto(kinds, first_kind + opinions, "unsafe", where=kinds < batch.start.size)
             self.counts = agents.count(kinds, self.table.size)
         self.player = self._player(kinds)
-        self.played = 0  # steps in each live run
 
     def _placed_at_random(self) -> np.ndarray:
         """The counts, shuffled over the nodes. Nodes keep the types and zealots that they have."""
@@ -69,7 +68,9 @@ class NetworkRuns(Runs):
         player, began = self.player, self.clock[live]
         if self.end == np.inf:
             codes = [player.play(*block) for block in self._blocks(live)]
-            clock = thinned_clock(self.rng, self.table.ceiling(self.counts[live]))
+            clock = thinned_clock(
+                self.rng, self.table.ceiling(self.counts[live]), sum(map(len, codes))
+            )
         else:
             timed = [(player.play(*block), moments) for block, moments in self._timed_blocks(live)]
             codes, moments = map(list, zip(*timed, strict=True))
@@ -98,15 +99,10 @@ class NetworkRuns(Runs):
         return agents.count(self.player.kinds(rows), self.table.size)
 
     def _blocks(self, live: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The agents and coins of a stretch that outweighs the look at its end.
-
-        The first stretches are short, since a small network may come to rest within a few steps.
-        """
-        length = max(2 * self.N, min(2**16 // len(live), 4096, self.played))
-        self.played += length
-        self.work += costs.OF_STRETCH + length * costs.of_network_step(
-            self.table, self.N, len(live)
-        )
+        """The agents and coins of a stretch."""
+        table, N, runs = self.table, self.N, len(live)
+        each, look = costs.of_network_step(table, N, runs), costs.of_look(table, runs, N)
+        length = self.stretch_length("network", runs, each, look, agents.longest_stretch(N, runs))
         return self.player.draw(self.rng, live, length, self.table.ceiling(self.counts[live]))
 
     def _timed_blocks(
@@ -124,7 +120,7 @@ class NetworkRuns(Runs):
             if plays_all:
                 moments = clock + np.arange(1.0, len(coins) + 1)[:, None]
             else:
-                moments = clock + waits(self.rng, ceiling, coins.shape).cumsum(axis=0)
+                moments = clock + waits(self.rng, wait_scale(ceiling), coins.shape).cumsum(axis=0)
             if moments[-1].max() > self.end:
                 np.copyto(coins, self.player.idle_coin, where=moments > self.end)
                 moments = np.minimum(moments, self.end)

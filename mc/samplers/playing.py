@@ -63,12 +63,13 @@ def in_lockstep(
     """A row of meetings at a time, such as the next one of every run."""
     kinds = np.empty(picked.shape[1], agents.dtype)
     pairs, kinds_are_bytes = kinds.view(outcomes.both.dtype), kinds.itemsize == 1
-    new_kinds = kinds[outcomes.changing]
+    new_kinds, wide_code = kinds[outcomes.changing], np.empty(codes.shape[1], np.intp)
     for who, changing, code in zip(picked, picked[:, outcomes.changing], codes, strict=True):
-        # Nothing wraps: this mode, and positional arguments, cost the least per call.
+        # Nothing wraps: this mode, positional arguments and wide indices cost the least per call.
         agents.take(who, None, kinds, "wrap")
         code += pairs if kinds_are_bytes else outcomes.code_of(kinds)
-        outcomes.both.take(code, None, pairs, "wrap")
+        wide_code[...] = code
+        outcomes.both.take(wide_code, None, pairs, "wrap")
         agents[changing] = new_kinds
 
 

@@ -1,5 +1,6 @@
 """A batch of runs that share a random stream, and their state as they advance."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -56,6 +57,22 @@ class Runs(ABC):
         self.clock = np.zeros(batch.runs)
         #: The work so far, in the seconds that `costs` gives. A seed fixes it, unlike real time.
         self.work = 0.0
+        #: The sampler that was used last, and its work for each run since it took over.
+        self.sampler, self.spent = "", 0.0
+
+    def stretch_length(self, sampler: str, runs: int, each: float, look: float, most: int) -> int:
+        """How many steps to play in each run, if a step costs `each` and the look after them `look`.
+
+        The rest of a stretch is wasted on a run that ends, or that another sampler would suit.
+        That may take as long again as this sampler has lasted, and the length balances the two.
+        """
+        if sampler != self.sampler:
+            self.sampler, self.spent = sampler, 0.0
+        seconds = max(2 * look, math.sqrt(2 * look * runs * self.spent))
+        length = min(math.ceil(seconds / each), most)
+        self.work += look + length * each
+        self.spent += length * each / runs
+        return length
 
     def next_period(self) -> None:
         """Take up the next table. The caller sets the clocks."""

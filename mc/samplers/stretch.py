@@ -8,7 +8,7 @@ import numpy as np
 from mc.samplers.table import Table
 from mc.support.conditions import Condition
 
-Clock = Callable[[np.ndarray], np.ndarray]
+Clock = Callable[[np.ndarray | None], np.ndarray]
 
 _LARGEST_POISSON = 1e15  # numpy's stops at 9e18; by here its noise is below 1e-7 of the mean
 
@@ -24,6 +24,7 @@ class Stretch:
     move_of: np.ndarray
     #: `clock(marks)` gives the steps that each run took to get through its first `marks` codes,
     #: idle steps included. It may draw them, so it is called once, with marks that rise by row.
+    #: `clock(None)` gives them for every mark, from 0 on.
     clock: Clock
 
     def first_passage(self, table: Table, condition: Condition, counts: np.ndarray) -> np.ndarray:
@@ -40,27 +41,28 @@ class Stretch:
         marks[passed] = 1 + holds[:, passed].argmax(axis=0)
         return marks
 
-    def within(self, table: Table, steps: np.ndarray) -> "Stretch":
+    def within(self, table: Table, before: np.ndarray, steps: np.ndarray) -> "Stretch":
         """The stretch with all that comes after so many steps undone, and its clock stopped."""
-        runs = np.arange(len(steps))
-        moments = self.clock(np.arange(len(self.codes) + 1)[:, None].repeat(len(runs), axis=1))
-        is_late = moments[1:] > steps
-        undone = self.changes(table, runs, np.where(is_late, runs, len(runs)), len(runs))
+        moments = self.clock(None)
+        runs = np.flatnonzero(moments[-1] > steps)
+        marks = last_marks(moments, runs, steps[runs])
+        codes = self.move_of.take(self.codes)
+        codes[:, runs] = np.where(moments[1:, runs] > steps[runs], len(table), codes[:, runs])
         return Stretch(
-            counts=self.counts - undone,
-            codes=np.where(is_late, len(table), self.move_of.take(self.codes)),
+            counts=self.counts_at(table, before, runs, marks),
+            codes=codes,
             move_of=np.arange(len(table) + 1),
             clock=known_clock(np.minimum(moments, steps)),
         )
 
-    def cut(self, table: Table, marks: np.ndarray) -> "Stretch":
-        """The stretch with the moves after each run's mark undone. A mark of 0 leaves it whole."""
-        runs = np.flatnonzero(marks)
-        is_late = np.arange(len(self.codes))[:, None] >= marks[runs]
-        cells = np.where(is_late, np.arange(len(runs)), len(runs))
+    def counts_at(
+        self, table: Table, before: np.ndarray, runs: np.ndarray, marks: np.ndarray
+    ) -> np.ndarray:
+        """The counts if these runs end at their marks. All began at the counts `before`."""
         counts = self.counts.copy()
-        counts[runs] -= self.changes(table, runs, cells, len(runs))
-        return replace(self, counts=counts)
+        if len(runs):
+            counts[runs] = before[runs] + self.changes(table, runs, marks)
+        return counts
 
     def timing(
         self, table: Table, won: np.ndarray, rested: np.ndarray, stops: np.ndarray
@@ -80,45 +82,66 @@ class Stretch:
         marks[1] = np.where(stops > 0, stops, marks[1])
         return self.clock(marks)
 
-    def changes(self, table: Table, runs: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:
-        """The change of the counts, added up in `count` cells.
+    def changes(self, table: Table, runs: np.ndarray, marks: np.ndarray) -> np.ndarray:
+        """The change of the counts up to each mark of a run. Runs are in order, as are their marks.
 
-        `cells` gives a cell for each code of these runs. One of `count` or more is left out.
+        The runs' moves are laid end to end, and tallied from one mark to the next.
         """
-        moves = self.move_of.take(self.codes[:, runs]).ravel()
-        made = np.flatnonzero((moves < len(table)) & (cells.ravel() < count))
-        moves, places = moves.take(made).astype(np.intp), table.size * cells.take(made)
-        change = np.zeros(count * table.size, np.int64)
-        for kinds, sign in zip(table.moves.T, table.signs, strict=True):
-            tally = np.bincount(places + kinds.take(moves), minlength=len(change))
-            change += tally if sign > 0 else -tally
-        return change.reshape(count, table.size)
+        distinct, place = np.unique(runs, return_inverse=True)
+        length = int(marks.max())
+        moves = self.move_of.take(self.codes[:length].take(distinct, 1).T, mode="wrap").ravel()
+        bounds = np.union1d(length * place + marks, length * np.arange(len(distinct) + 1))
+        totals = np.zeros((len(bounds), table.size), np.int64)
+        np.cumsum(table.change_by_part(moves, np.diff(bounds)), axis=0, out=totals[1:])
+        begins, ends = bounds.searchsorted([length * place, length * place + marks])
+        return totals[ends] - totals[begins]
 
     def _last(self, matters: np.ndarray, runs: np.ndarray) -> np.ndarray:
         """The mark after the last move that `matters`, in each of these runs."""
-        backward = matters.take(self.move_of.take(self.codes[::-1, runs]))
-        return len(backward) - backward.argmax(axis=0)
+        backward = matters.take(self.move_of).take(self.codes.compress(runs, 1)[::-1], mode="wrap")
+        return len(self.codes) - backward.argmax(axis=0)
+
+
+def last_marks(steps: np.ndarray, runs: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """For each run and limit, the last mark whose `steps` are within it, by bisection."""
+    marks, last = np.zeros(len(runs), np.intp), len(steps) - 1
+    for bit in reversed(range(last.bit_length())):
+        further = np.minimum(marks + 2**bit, last)
+        marks = np.where(steps[further, runs] <= limits, further, marks)
+    return marks
 
 
 def known_clock(steps: np.ndarray) -> Clock:
     """The clock that reads these steps, which are given by mark and run."""
-    return lambda marks: np.take_along_axis(steps, marks, axis=0)
+    return lambda marks: steps if marks is None else np.take_along_axis(steps, marks, axis=0)
 
 
-def thinned_clock(rng: np.random.Generator, ceiling: np.ndarray) -> Clock:
-    """The clock of runs that played only a share `ceiling` of their steps."""
+def thinned_clock(rng: np.random.Generator, ceiling: np.ndarray, length: int) -> Clock:
+    """The clock of runs that played `length` steps, which were only a share `ceiling` of all."""
 
-    def clock(marks: np.ndarray) -> np.ndarray:
+    def clock(marks: np.ndarray | None) -> np.ndarray:
+        if marks is None and (ceiling == 1).all():
+            return np.broadcast_to(np.arange(length + 1.0)[:, None], (length + 1, len(ceiling)))
+        if marks is None:
+            steps = waits(rng, wait_scale(ceiling)[:, None], (len(ceiling), length + 1))
+            steps[:, 0] = 0
+            return steps.cumsum(axis=1, out=steps).T
         between_marks = np.diff(marks, axis=0, prepend=0)
         return marks + idle_steps(rng, between_marks, ceiling).cumsum(axis=0)
 
     return clock
 
 
-def waits(rng: np.random.Generator, probability: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def wait_scale(probability: np.ndarray) -> np.ndarray:
+    """−1 / ln(1 − p): an exponential with this mean, rounded up, is geometric. It is 0 if p is."""
+    rate = -np.log1p(-np.minimum(probability, np.nextafter(1, 0)))
+    return np.divide(1, rate, out=np.zeros(rate.shape), where=rate > 0)
+
+
+def waits(rng: np.random.Generator, scale: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The steps up to and with the next success, as floats: a geometric that cannot overflow."""
     steps = rng.standard_exponential(shape)
-    steps /= -np.log1p(-np.minimum(probability, np.nextafter(1, 0)))
+    steps *= scale
     return np.ceil(steps, out=steps)
 
 
@@ -126,8 +149,6 @@ def idle_steps(
     rng: np.random.Generator, successes: np.ndarray, probability: np.ndarray
 ) -> np.ndarray:
     """Failures before so many successes: a negative binomial that cannot overflow."""
-    if successes.max() <= 1:
-        return successes * (waits(rng, probability, successes.shape) - 1)
     mean = rng.standard_gamma(successes) * ((1 - probability) / probability)
     is_huge = mean > _LARGEST_POISSON
     if not is_huge.any():

@@ -231,6 +231,21 @@ class Table:
             change += sign * np.bincount((offsets + kinds).ravel(), fired.ravel(), len(change))
         return change.reshape(-1, self.size)
 
+    def change_by_part(self, moves: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """The change of the counts by each part of a list of moves. The parts have these lengths."""
+        parts, width = np.arange(len(lengths)), len(self) + 1
+        if len(parts) * width <= 2 * len(moves):  # long parts: count each move first
+            cells = (width * parts).repeat(lengths)
+            cells += moves
+            fired = np.bincount(cells, minlength=len(parts) * width).reshape(-1, width)
+            return self.change(fired[:, :-1]).astype(np.int64)
+        made = np.flatnonzero(moves < len(self))
+        moves, places = moves[made].astype(np.intp), (self.size * parts).repeat(lengths)[made]
+        change = np.zeros(len(parts) * self.size, np.int64)
+        for kinds, sign in zip(self.moves.T, self.signs, strict=True):
+            change += sign * np.bincount(places + kinds.take(moves), minlength=len(change))
+        return change.reshape(-1, self.size)
+
     # Before and after one side has won
 
     @cached_property

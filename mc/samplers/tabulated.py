@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from mc.samplers.stretch import wait_scale
 from mc.samplers.table import Table
 from mc.support.start import Start
 
@@ -38,10 +39,11 @@ class Configurations:
         #: How each move changes the position.
         self.shifts = table.change_of(self.strides)
         cumulative = table.probabilities(self.counts, start.N).cumsum(axis=1)
-        self.activity = cumulative[:, -1].copy()
+        activity = cumulative[:, -1]
+        self.wait_scale = wait_scale(activity)
         #: By position and move. A coin selects the first move whose cut is above it.
         self.cuts: np.ndarray = np.zeros(cumulative.shape)
-        np.divide(cumulative, self.activity[:, None], out=self.cuts, where=cumulative > 0)
+        np.divide(cumulative, activity[:, None], out=self.cuts, where=cumulative > 0)
         self._cuts_by_move = np.ascontiguousarray(self.cuts.T)
 
     def walk(self, counts: np.ndarray, coins: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -49,7 +51,7 @@ class Configurations:
         first = counts @ self.strides
         choose = self._run_by_run if len(counts) < _FEW_RUNS else self._in_lockstep
         moves, positions = choose(first, coins)
-        return moves, self.activity.take(positions[:-1]), self.counts[positions[-1]]
+        return moves, self.wait_scale.take(positions[:-1], mode="wrap"), self.counts[positions[-1]]
 
     def _in_lockstep(self, first: np.ndarray, coins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         moves = np.empty(coins.shape, np.min_scalar_type(len(self.shifts)))

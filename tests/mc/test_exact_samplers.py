@@ -116,7 +116,7 @@ def test_busy_runs_that_cannot_all_be_held_take_turns(monkeypatch):
     assert (coarse[:, 0] == fine[:, 7]).all()
 
 
-@pytest.mark.parametrize("N", [2, 7, 1000, 1025])
+@pytest.mark.parametrize("N", [2, 7, 1000, 12_000])
 def test_pairs_are_uniform_and_distinct(N):
     first, second = draws.pick_pairs(N, np.random.default_rng(1), 400_000, 1).T
     assert (first != second).all()
@@ -125,8 +125,7 @@ def test_pairs_are_uniform_and_distinct(N):
 
 
 def test_a_chance_below_sixteen_bits_is_kept():
-    levels = np.zeros((2000, 10_000), np.uint16)
-    draws.toss_coins(np.random.default_rng(1), np.full((1, 10_000), 5e-6), levels)
+    levels = draws.Coins(np.full((1, 10_000), 5e-6)).toss(np.random.default_rng(1), 2000)
     assert abs((levels == 0).sum() - 100) < 45
 
 
