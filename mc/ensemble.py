@@ -32,6 +32,7 @@ __all__ = [
     "trajectories",
 ]
 
+PATIENCE = 20  # seconds
 _NAMED_STATES = 8  # in a message
 
 
@@ -47,7 +48,7 @@ def run_to_rest(
     leap_size: float | None = None,
     stop_when: str | None = None,
     max_time: float | None = None,
-    patience: float | None = 20,
+    patience: float | None = PATIENCE,
     rng: Seed = None,
     workers: int = 1,
     executor: Executor | None = None,
@@ -97,6 +98,18 @@ def run_to_rest(
     """
     rule = as_rule(rule)
     plan = Plan(rule, N, runs, start, network, method, leap_size, rng, stop_when, change)
+    return follow_to_rest(plan, max_time, patience, workers, executor, progress)
+
+
+def follow_to_rest(
+    plan: Plan,
+    max_time: float | None,
+    patience: float | None = PATIENCE,
+    workers: int = 1,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> ConsensusTimes:
+    """`run_to_rest`, for a plan that is already made."""
     plan.require_an_end(max_time)
     limit = math.inf
     if max_time is not None:
@@ -224,6 +237,18 @@ def sample_trajectories(
     """
     rule = as_rule(rule)
     plan = Plan(rule, N, runs, start, network, method, leap_size, rng, None, change)
+    return follow_through(plan, times, snapshots, workers, executor, progress)
+
+
+def follow_through(
+    plan: Plan,
+    times: Iterable[float],
+    snapshots: int,
+    workers: int = 1,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Trajectories:
+    """`sample_trajectories`, for a plan that is already made."""
     t, table = time_array(times), plan.table
     if isinstance(snapshots, bool):
         snapshots = int(snapshots)
@@ -233,7 +258,7 @@ def sample_trajectories(
     log, _ = record(plan, plan.batches(), t, snapshots, workers, executor, progress)
     result = Trajectories(
         t=t,
-        rule=rule,
+        rule=plan.rule,
         network=plan.network,
         counts=log["counts"][..., : plan.start.size],
         discord=log.get("discord"),

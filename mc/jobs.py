@@ -185,6 +185,12 @@ class ToRest(Job):
                 "describes the state in which they linger"
             )
 
+    @property
+    def is_losing_patience(self) -> bool:
+        """Whether half of the wait for a run to end is over."""
+        ahead = self.scout or self
+        return self.patience is not None and ahead.waited > self.patience / 2 + ahead.worked
+
     def so_far(self) -> str:
         """How many runs have ended, and the quantiles that no later ending can change."""
         times, has_ended = self.runs.clock / self.runs.N, ~self.is_moving

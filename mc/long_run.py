@@ -22,6 +22,7 @@ from mc.support.forms import linear_form, signs_of
 from mc.support.inputs import InputError, time_array, whole
 from mc.support.order import Order
 from mc.support.parallel import Progress
+from mc.support.progress import stage
 from mc.support.requests import as_rule
 from mc.support.start import StartLike
 from mc.work import seconds_per_time
@@ -170,10 +171,13 @@ class _Recorder:
 
         def report(done: float, total: int) -> None:
             self.percent = began + (100 - began) * share * done / total
+            this.done = self.percent
             if self.progress:
                 self.progress(int(self.percent), 100)
 
-        log, work = record(self.plan, batches, t, None, self.workers, self.executor, report)
+        with stage("percent of the long runs", 100) as this:
+            this.done = began
+            log, work = record(self.plan, batches, t, None, self.workers, self.executor, report)
         if self.plan.arcs:
             self.can_move = log["can_move"]
         else:

@@ -1,7 +1,7 @@
 """A checked request, cut into batches of runs that do not depend on the number of workers."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from types import SimpleNamespace
 from typing import Any
@@ -44,6 +44,9 @@ _QUIET = 0.01  # a start is quiet if a smaller share of its meetings changes any
 
 class Plan:
     """The arguments are those of `consensus_times`."""
+
+    #: Called between the parts of the work, as in `gathered`.
+    oversee: Callable[[Job | None], None] | None = None
 
     def __init__(
         self,
@@ -214,4 +217,6 @@ class Plan:
             if progress:
                 progress(runs if shows_hundredths else int(runs), self.runs)
 
-        return gathered(jobs, workers, executor, report)
+        return gathered(
+            jobs, workers, executor, report, label="runs", total=self.runs, oversee=self.oversee
+        )

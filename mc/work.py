@@ -16,7 +16,7 @@ from mc.support.campaign import ChangeLike
 from mc.support.start import StartLike
 
 BRIEF_SECONDS = 20  # less work than this needs neither a closer look nor a word
-_TRIAL_SECONDS = 0.5
+_TRIAL_SECONDS = 0.3
 _TRIAL_RUNS = 8
 _TRIAL_AGENTS = 10**4  # in all of its runs, unless one alone has more
 
@@ -60,6 +60,12 @@ class Trial:
     #: True if no run was tried, since even at the worst the work is as brief as `seconds`.
     is_bound: bool = False
 
+    @property
+    def least(self) -> float:
+        """The least work. Without a condition, no run ends before each agent has had a turn."""
+        turn = 0 if self.plan.condition else min(1 / self.plan.table.rate_scale, self.max_time)
+        return self.seconds + self.rate * max(turn - self.time, 0)
+
 
 def first_look(
     rule: Rule,
@@ -74,12 +80,13 @@ def first_look(
     max_time: float | None = None,
     times: int = 0,
     tau: float | None = None,
+    rng: int = 0,
 ) -> Trial:
     """Check the arguments of a simulation, and try it briefly unless it is surely short.
 
     A trajectory records so many `times`. `tau` is the mean time until a run ends, if it is known.
     """
-    plan = Plan(rule, N, runs, start, network, method, None, 0, stop_when, change)
+    plan = Plan(rule, N, runs, start, network, method, None, rng, stop_when, change)
     recorded = times > 0
     if recorded:
         plan.require_room(times)
@@ -96,8 +103,8 @@ def first_look(
 def _trial(plan: Plan, max_time: float, recorded: bool) -> Trial:
     N = plan.start.N
     runs = min(plan.runs, _TRIAL_RUNS, 1 + _TRIAL_AGENTS // N)
-    job = ToRest(plan.batch(runs, np.random.SeedSequence(0)), plan.condition, max_time, None)
     end = time.monotonic() + _TRIAL_SECONDS
+    job = ToRest(plan.batch(runs, np.random.SeedSequence(0)), plan.condition, max_time, None)
     reached, seconds = np.zeros(runs), 0.0
     rates = seconds_per_time(plan, job.runs.counts, recorded)
     while time.monotonic() < end and job.step():

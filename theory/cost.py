@@ -1,9 +1,11 @@
 """How long a simulation will keep a core busy: from a brief trial, and from theory beyond it."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mpmath
 
@@ -13,12 +15,13 @@ from mc.support.start import StartLike
 from mc.work import Trial, first_look
 from theory import limits
 from theory.model.rule import Rule
-from theory.numeric.fixed_points.growth import growth_rate
-from theory.numeric.prediction.consensus import Prediction, predict
-from theory.numeric.prediction.refusals import Metastable
+from theory.progress import duration, two_digits
 
-_MOST_TYPED_MOVES = 500
-_UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60))
+if TYPE_CHECKING:  # the solvers are loaded only when they are asked
+    from theory.numeric.prediction.consensus import Prediction
+
+SHARE = 0.1  # of a simulation's time, that theory may take to estimate it
+_FREE_SECONDS = 0.5  # that it may take in any case
 
 
 @dataclass(frozen=True)
@@ -45,28 +48,40 @@ def estimate(
     """The work of a simulation. The other options are those of `mc.work.first_look`."""
     tau = predicted.mean if predicted else None
     trial = first_look(rule, N, start=start, network=network, tau=tau, **options)
-    return extrapolated(trial, start, network, predicted)
+    is_worth_it = theory_seconds(trial) <= max(SHARE * trial.least, _FREE_SECONDS)
+    return extrapolated(trial, start, predicted, ask_theory=is_worth_it)
+
+
+def theory_seconds(trial: Trial) -> float:
+    """About how long the solvers take to predict when the runs end; infinite if they cannot."""
+    plan = trial.plan
+    if len(plan.periods) > 1 or _is_endless(trial):  # they know constant values only
+        return math.inf
+    return 5e-5 * len(plan.table) * plan.table.group_size**2
+
+
+def _is_endless(trial: Trial) -> bool:
+    return not trial.plan.condition and trial.plan.never_rests()
 
 
 def extrapolated(
-    trial: Trial, start: StartLike, network: Network | None, predicted: Prediction | None = None
+    trial: Trial, start: StartLike, predicted: Prediction | None = None, *, ask_theory: bool
 ) -> Cost:
     """The work of the whole simulation that a trial began."""
     plan, limit = trial.plan, trial.max_time
     tau, obstacle = _mean_time(predicted), ""
     if not trial.rate:
         return Cost(trial.seconds, "up to" if trial.is_bound else "about", tau)
-    is_endless = not plan.condition and plan.never_rests()
-    # Theory knows constant values only, and with many types it is slower than most simulations.
-    is_quick = len(plan.start.parts) == 1 or len(plan.table) <= _MOST_TYPED_MOVES
-    if predicted is None and not is_endless and is_quick and len(plan.periods) == 1:
+    if predicted is None and ask_theory:
+        from theory.numeric.prediction.refusals import Metastable
+
         try:
-            predicted = _prediction(trial, start, network)
+            predicted = _prediction(trial, start)
             tau = _mean_time(predicted)
         except Metastable as refusal:
             obstacle = str(refusal)
         except (InputError, SolverError):
-            tau = None if network or plan.condition else _time_to_leave_the_mixed_state(trial)
+            tau = None if plan.network or plan.condition else _time_to_leave_the_mixed_state(trial)
     if tau is None and limit == math.inf:
         return Cost(trial.seconds, "at least", None, obstacle)
 
@@ -77,16 +92,19 @@ def extrapolated(
         table = plan.table
         two_sided = min(plan.start.N / table.rate_scale, left / 5)
         left = min(left, two_sided + left * table.one_sided_rate_scale / table.rate_scale)
-    is_sure = tau is not None or is_endless or obstacle
+    is_sure = tau is not None or _is_endless(trial) or obstacle
     return Cost(trial.seconds + left * trial.rate, "about" if is_sure else "up to", tau, obstacle)
 
 
-def _prediction(trial: Trial, start: StartLike, network: Any) -> Prediction:
+def _prediction(trial: Trial, start: StartLike) -> Prediction:
     """An escape takes seconds to solve, which is worth it only for runs without a time limit."""
+    from theory.numeric.prediction.consensus import predict
+    from theory.numeric.prediction.refusals import Metastable
+
     plan: Any = trial.plan
     stop_when = plan.condition.text if plan.condition else None
     run = partial(
-        predict, plan.rule, plan.start.N, start=start, network=network, stop_when=stop_when
+        predict, plan.rule, plan.start.N, start=start, network=plan.network, stop_when=stop_when
     )
     try:
         return run(escapes=False)  # the runs that meet no stable state
@@ -106,6 +124,8 @@ def _mean_time(predicted: Prediction | None) -> Any:
 
 def _time_to_leave_the_mixed_state(trial: Trial) -> Any:
     """With too few agents to predict, or a τ past the floats, this still gives its scale."""
+    from theory.numeric.fixed_points.growth import growth_rate
+
     rule: Any = trial.plan.rule
     start, sides = trial.plan.start, rule.structure.sides
     if rule.zealots or rule.types or not sides:
@@ -137,16 +157,5 @@ def require_affordable(cost: Cost) -> None:
     if cost.tau is None:
         raise InputError(f"{how_long}; use fewer runs or agents, or set `max_time=`")
     raise InputError(
-        f"τ is about {_two_digits(cost.tau)}, so {how_long}; use `predict`, or set `max_time=`"
+        f"τ is about {two_digits(cost.tau)}, so {how_long}; use `predict`, or set `max_time=`"
     )
-
-
-def duration(seconds: float) -> str:
-    for unit, length in _UNITS:
-        if seconds >= 2 * length:
-            return f"{_two_digits(seconds / length)} {unit}"
-    return f"{float(seconds):.0f} seconds"
-
-
-def _two_digits(number: Any) -> str:
-    return mpmath.nstr(mpmath.mpf(number), 2, max_fixed=5).removesuffix(".0")

@@ -61,7 +61,7 @@ class Runs(ABC):
         self.sampler, self.spent = "", 0.0
 
     def stretch_length(self, sampler: str, runs: int, each: float, look: float, most: int) -> int:
-        """How many steps to play in each run, if a step costs `each` and the look after them `look`.
+        """How many steps to play in each run, if one costs `each` and the look after them `look`.
 
         The rest of a stretch is wasted on a run that ends, or that another sampler would suit.
         That may take as long again as this sampler has lasted, and the length balances the two.

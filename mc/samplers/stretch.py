@@ -1,7 +1,7 @@
 """What an exact sampler hands back: a stretch of moves for each run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 

@@ -232,7 +232,7 @@ class Table:
         return change.reshape(-1, self.size)
 
     def change_by_part(self, moves: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-        """The change of the counts by each part of a list of moves. The parts have these lengths."""
+        """The change of the counts by each part of a list of moves, given their lengths."""
         parts, width = np.arange(len(lengths)), len(self) + 1
         if len(parts) * width <= 2 * len(moves):  # long parts: count each move first
             cells = (width * parts).repeat(lengths)

@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 
 from mc.support import limits
 from mc.support.inputs import SolverError, whole
+from mc.support.progress import stage
 
 Result = TypeVar("Result")
 #: Called with the work done, which may be a fraction, and the work in all.
@@ -87,16 +88,27 @@ def gathered(
     progress: Progress | None,
     *,
     setup: Callable[[], object] | None = None,
+    label: str = "jobs",
+    total: int | None = None,
+    oversee: Callable[[Any], None] | None = None,
 ) -> list[Result]:
-    """The results, in the order of the jobs."""
-    results, begun = {}, {}
-    with closing(completed(jobs, workers, executor, setup=setup)) as finished:
+    """The results, in the order of the jobs.
+
+    The work is a stage with this `label`, which counts the jobs, or the `total` that they share.
+    `oversee` is given the rest of each job that pauses, which it may alter, or None if it is done.
+    """
+    results, begun, total = {}, {}, total or len(jobs)
+    finished = completed(jobs, workers, executor, setup=setup)
+    with closing(finished), stage(label, total) as this:
         for position, result in finished:
             if isinstance(result, Paused):
                 begun[position] = result.done
             else:
                 results[position] = result
                 begun.pop(position, None)
+            this.done = total * (len(results) + sum(begun.values())) / len(jobs)
+            if oversee:
+                oversee(result.rest if isinstance(result, Paused) else None)
             if progress:
                 progress(len(results) + sum(begun.values()), len(jobs))
     return [results[position] for position in range(len(jobs))]

@@ -5,11 +5,13 @@ import networkx as nx
 import pytest
 
 import mc
+import mc.work
 import theory
+from mc.ensemble import follow_to_rest
 from mc.jobs import ToRest
 from mc.plan import Plan
 from theory import MModel, PairRule, load_rule
-from theory.cli.sampling import announce_cost
+from theory.cli.sampling import Forecast, announce_cost
 from theory.cost import estimate, require_feasible
 
 LEAK = PairRule(
@@ -67,8 +69,28 @@ def test_any_rule_is_refused_when_it_would_take_years():
 )
 def test_long_work_is_announced(rule, options, note, capsys):
     options = {"N": None, "start": "uniform", "runs": 1000} | options
-    assert not announce_cost(rule, options, to_rest="max_time" not in options)
+    announce_cost(rule, options, to_rest="max_time" not in options)
     assert note in capsys.readouterr().err
+
+
+def test_theory_waits_until_the_runs_have_proved_long(monkeypatch):
+    monkeypatch.setattr(mc.work, "_TRIAL_SECONDS", 0.01)
+    rule = MModel(2, r=1).with_zealots({2: 0.1})
+    forecast = Forecast(rule, {"N": 1000, "runs": 2, "start": "all:-2"})
+    assert time.monotonic() < forecast.due < math.inf
+    forecast.due = 0
+    with pytest.raises(mc.InputError, match="years; use `predict`"):
+        follow_to_rest(forecast.plan, None)
+
+
+def test_runs_that_theory_vouches_for_are_waited_for(monkeypatch):
+    monkeypatch.setattr(mc.work, "_TRIAL_SECONDS", 0)
+    monkeypatch.setattr(mc.jobs, "_PAUSE_SECONDS", -1)
+    forecast = Forecast(load_rule("voter"), {"N": 2000, "runs": 1, "start": "equal", "rng": 1})
+    assert not forecast.runs_end
+    forecast.due = 0
+    assert follow_to_rest(forecast.plan, None, patience=0.02).unfinished == 0
+    assert forecast.runs_end
 
 
 def test_short_work_is_not_announced_however_late_the_last_time(capsys):

@@ -73,6 +73,6 @@ def f(
 def _about(seconds: float) -> str:
     if seconds < _PATIENCE:
         return "seconds"
-    from theory.cost import duration  # loads the solvers, which `f` does not need otherwise
+    from theory.progress import duration
 
     return f"about {duration(seconds)}"

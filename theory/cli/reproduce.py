@@ -19,8 +19,7 @@ def reproduce(
     Example: persuasion reproduce --quick --out results
     """
     arguments = random.arguments()
-    with console.progress("simulations and checks") as report:
-        checks = theory.reproduce(out, quick=quick, **arguments, progress=report)
+    checks = theory.reproduce(out, quick=quick, **arguments)
     status = show_checks(checks, as_json, {"seed": arguments["rng"], "out": str(out)})
     console.note(f"open {out / 'index.html'}")
     return status

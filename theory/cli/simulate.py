@@ -7,7 +7,7 @@ from theory.cli import console, options
 from theory.cli.options.campaign import CHANGE, change_argument
 from theory.cli.options.values import count, duration, one_of
 from theory.cli.outputs import population_facts, require_outputs
-from theory.cli.sampling import announce_cost
+from theory.cli.sampling import Forecast
 
 if TYPE_CHECKING:
     from mc import ConsensusTimes
@@ -33,13 +33,14 @@ def simulate(
 
     Example: persuasion simulate --M 5 --r 1 --N 1000 --runs 2000 --seed 1
     """
-    import mc
+    from mc.ensemble import METHODS, follow_to_rest
+    from mc.support.caveats import warn_of
     from theory import limits
 
     require_outputs(out, plot=plot)
     arguments = random.arguments()
     work: dict[str, Any] = {
-        "method": one_of("method", method, *mc.ensemble.METHODS),
+        "method": one_of("method", method, *METHODS),
         "max_time": duration("--max-time", max_time),
         "runs": count("runs", runs, 1, limits.RUNS),
         "stop_when": stop.stop_when,
@@ -47,11 +48,8 @@ def simulate(
     }
     rule, population = network.rule_and_population(model, start, arguments["rng"])
     rule.require_numbers()
-    work |= population
-    if announce_cost(rule, work):
-        arguments["patience"] = None
-    with console.progress("runs", quiet_seconds=2) as report:
-        result = mc.consensus_times(rule, **work, **arguments, progress=report)
+    plan = Forecast(rule, work | population | {"rng": arguments["rng"]}).plan
+    result = warn_of(follow_to_rest(plan, work["max_time"], workers=arguments["workers"]))
 
     if out:
         _save_runs(result, out)

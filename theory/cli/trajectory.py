@@ -11,7 +11,7 @@ from theory.cli.options.closure import CLOSURES, DEGREE, closure_arguments
 from theory.cli.options.groups import option
 from theory.cli.options.values import count, number, one_of
 from theory.cli.outputs import population_facts, require_outputs
-from theory.cli.sampling import announce_cost
+from theory.cli.sampling import Forecast
 
 _MOST_SNAPSHOT_VALUES = 3 * 10**7  # times × agents that are kept in passing; more get a run apart
 
@@ -209,6 +209,8 @@ def _by_mc(
     picture: Path | None,
 ) -> Course:
     import mc
+    from mc.ensemble import follow_through
+    from mc.support.caveats import warn_of
     from mc.support.inputs import time_array
 
     t = time_array(grid)
@@ -216,20 +218,15 @@ def _by_mc(
         from theory.figures import snapshots, style
 
         snapshots.require_drawable(work["network"])
-    announce_cost(
-        rule, work | {"max_time": float(t.max()), "change": change}, to_rest=False, times=len(t)
-    )
-
-    def simulate(label: str, **more: Any) -> mc.Trajectories:
-        with console.progress(label, quiet_seconds=2) as report:
-            return mc.trajectories(rule, **(work | more), **chance, change=change, progress=report)
-
+    work = work | {"change": change, "rng": chance["rng"]}
+    plan = Forecast(rule, work | {"max_time": float(t.max())}, times=len(t)).plan
     # Every agent's state at every time would not fit in memory for a large lattice.
     keeps_all = picture is not None and len(t) * work["N"] <= _MOST_SNAPSHOT_VALUES
-    found = shown = simulate("runs", times=t, snapshots=int(keeps_all))
+    found = shown = warn_of(follow_through(plan, t, int(keeps_all), chance["workers"]))
     if picture:
         if not keeps_all:
-            shown = simulate("snapshots", times=t[snapshots.drawn_times(t)], runs=1, snapshots=1)
+            drawn = t[snapshots.drawn_times(t)]
+            shown = mc.trajectories(rule, **(work | {"runs": 1}), times=drawn, snapshots=1)
         style.save(shown.plot_snapshots(), picture)
     facts = {"method": found.method, "approximate": found.method == "leap", "seed": found.seed}
     facts["runs"] = len(found.x)

@@ -1,7 +1,7 @@
 """`persuasion validate`."""
 
 import theory
-from theory.cli import console, options
+from theory.cli import options
 from theory.cli.checks import show_checks
 from theory.cli.outputs import population_facts
 
@@ -26,8 +26,6 @@ def validate(
         population = network.population(start, theory.MModel(5), model.encoding, arguments["rng"])
     else:
         rule, population = network.rule_and_population(model, start, arguments["rng"])
-    console.note("this takes about a minute, or several for a rule whose runs are long")
-    with console.progress("checks") as report:
-        checks = theory.validate(rule, **population, quick=quick, **arguments, progress=report)
+    checks = theory.validate(rule, **population, quick=quick, **arguments)
     facts = population_facts(rule, population["N"]) if rule else {}
     return show_checks(checks, as_json, {"seed": arguments["rng"]} | facts)

@@ -13,6 +13,7 @@ from mc.ensemble import Seed, resolve_seed
 from mc.support.caveats import seeded_by_rng
 from mc.support.inputs import InputError
 from mc.support.parallel import Progress, gathered
+from mc.support.progress import counted
 from theory.figures import closures, consensus_time, densities, distribution, processes
 from theory.figures.page import report_page
 from theory.figures.style import rendered
@@ -70,12 +71,13 @@ def reproduce(
         for index, figure in enumerate(_FIGURES)
     ]
     jobs = [job for group in groups for job in group]
-    results = iter(gathered(jobs, workers, executor, progress, setup=one_blas_thread))
+    label = "simulations and checks"
+    results = iter(gathered(jobs, workers, executor, progress, setup=one_blas_thread, label=label))
     check_results, *figure_results = (list(islice(results, len(group))) for group in groups)
     checks = collected(check_results)
     plates = [
         (plate, rendered(plate.figure, "png"))
-        for figure, data in zip(_FIGURES, figure_results, strict=True)
+        for figure, data in counted("figures", list(zip(_FIGURES, figure_results, strict=True)))
         for plate in figure.draw(data)
     ]
 
@@ -85,7 +87,7 @@ def reproduce(
         for name in ("persuasion-model", "numpy", "scipy", "sympy", "mpmath", "matplotlib")
     }
     files: dict[str, str | bytes] = {}
-    for plate, png in plates:
+    for plate, png in counted("files of figures", plates):
         files |= {
             f"{plate.name}.png": png,
             f"{plate.name}.pdf": rendered(plate.figure, "pdf"),

@@ -11,9 +11,9 @@ from contextlib import suppress
 from mc import long_run
 from mc.support.inputs import InputError
 from mc.work import seconds_per_time
-from theory.cost import duration
 from theory.model.graphs import is_drawn
 from theory.numeric.master_cost import estimated_seconds
+from theory.progress import duration
 from theory.sweep.point import Point
 
 #: The correlation time of |m| at a transition is about A·N^a. These (A, a) were measured for the

@@ -147,7 +147,9 @@ def validate(
         mixed = (*_ANY_RULE, *_LADDER, *_CLOSED_FORMS, *_LONG_RUN, *_THRESHOLDS)
         plan = [(check, base, "") for check in (_NETWORK if network else mixed)]
     jobs = check_jobs(plan, seed, QUICK if quick else 1)
-    return collected(gathered(jobs, workers, executor, progress, setup=one_blas_thread))
+    return collected(
+        gathered(jobs, workers, executor, progress, setup=one_blas_thread, label="checks")
+    )
 
 
 def paper_plan(N: Any = None, start: StartLike = "uniform") -> Plan:

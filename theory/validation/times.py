@@ -8,12 +8,13 @@ import numpy as np
 from mc.ensemble import run_to_rest
 from mc.support.inputs import InputError
 from mc.support.start import Start
-from theory.cost import duration, require_feasible
+from theory.cost import require_feasible
 from theory.numeric.master.absorption import Absorption
 from theory.numeric.master.chain import build_chain
 from theory.numeric.master.exact import ExactTime, solve_exactly
 from theory.numeric.master.problem import configurations
 from theory.numeric.prediction.consensus import predict, stated_accuracy
+from theory.progress import duration
 from theory.validation.check import (
     Check,
     Setting,
