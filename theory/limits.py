@@ -44,6 +44,7 @@ RECORDED_VALUES = _limit(_mc.RECORDED_VALUES, "runs × times × states in one se
 CONFIGURATIONS = _limit(2 * 10**6, "configurations in `exact` and `stationary --by exact`")
 CONFIGURATION_MOVES = _limit(10**9, "configurations × moves in `exact`")
 RATIONAL_CONFIGURATIONS = _limit(1000, "configurations in `exact --rational`")
+RATIONAL_SECONDS = _limit(3600, "estimated seconds of `exact --rational`")
 SYMBOLIC_CONFIGURATIONS = _limit(40, "configurations with symbolic parameters")
 COVARIANCE_STATES = _limit(40, "states in `theory.covariance`")
 NETWORK_AGENTS = _limit(5 * 10**6, "agents in a network")

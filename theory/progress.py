@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from mc.support.progress import Stage
 
 _TICK = 0.1
-_LEAST_SHARE_SEEN = 0.02  # of a stage's steps, before their pace is trusted for the rest
+_WATCHED_SECONDS = 1.5  # before the pace of a stage is trusted for the rest of it
 _UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60))
 
 _writing = threading.RLock()
@@ -129,7 +129,8 @@ class _Display(threading.Thread):
         since, done_then = self.first_seen.get(stage, (now, stage.done))
         words = f"{stage.label}, {math.floor(stage.done):,} of {stage.total:,.0f}"
         seen, left = stage.done - done_then, stage.total - stage.done
-        if seen > _LEAST_SHARE_SEEN * stage.total and (seconds := (now - since) * left / seen) > 2:
+        is_known = seen > 0 and now - since > _WATCHED_SECONDS
+        if is_known and (seconds := (now - since) * left / seen) > 2:
             words += f", about {duration(seconds)} left"
         return words
 
