@@ -86,6 +86,7 @@ def test_metastable_states_are_weighed_by_both_solvers(monkeypatch):
 def test_neither_lumping_nor_one_pin_changes_the_distribution(rule, N, monkeypatch):
     whole = find_stationary(rule, N, by="exact")
     monkeypatch.setattr("theory.numeric.master.chain._LUMPED_FROM", 0)
+    monkeypatch.setattr("theory.numeric.master.chain._FOLDED_FROM", 0)
     monkeypatch.setattr("theory.limits.ELIMINATION_BYTES", 0)
     lumped = find_stationary(rule, N, by="exact")
     assert lumped.probability == pytest.approx(whole.probability, lumped.error + whole.error, 0)

@@ -189,3 +189,18 @@ def test_series_that_share_their_steps_have_the_gradient_of_each(N, monkeypatch)
     assert len(likelihood.unknowns.steps.moves) == 2
     assert value == pytest.approx(likelihood(point[None])[0])
     assert gradient == pytest.approx((above - below) / 2e-4, rel=1e-3)
+
+
+def test_a_fit_of_hours_is_refused():
+    rule = theory.MModel(20)
+    table = {"time": range(400)} | {str(state): [50] * 400 for state in rule.states}
+    with pytest.raises(theory.InputError, match=r"would take hours.*leave out `N=`"):
+        fit(rule, table, observed="poll", free="r", N=5000)
+    series = {
+        "series": np.arange(4002) // 2,
+        "time": [0, 1] * 2001,
+        "S": [9] * 4002,
+        "I": [9] * 4002,
+    }
+    with pytest.raises(theory.InputError, match=r"unknowns.*fewer series"):
+        fit(SIS, series, observed="poll", free="b")

@@ -251,6 +251,14 @@ def test_long_work_says_so_first():
         exact_time(MModel(2, r=3), 180, announce=stop)
 
 
+def test_exact_arithmetic_that_would_take_hours_is_refused():
+    with pytest.raises(InputError, match=r"hours.*leave out `rational=True`"):
+        exact_time(MModel(2, r="1." + "37" * 1500), 16, rational=True)
+    wins = [(("A", "B"), "a"), (("B", "C"), "b"), (("C", "A"), "c"), (("B", "A"), "d")]
+    with pytest.raises(InputError, match=r"hours.*values for some of a, b, c, d"):
+        exact_time(PairRule("ABC", [(pair, pair[:1] * 2, sp.Symbol(p)) for pair, p in wins]), 7)
+
+
 def test_the_printed_bound_holds_for_the_printed_numbers(cli):
     line = "exact --rule approximate-majority --start 2,0,18"
     truth, text = cli(f"{line} --rational --json").json, cli(line).out

@@ -243,6 +243,7 @@ def test_lumping_changes_no_result(rule, N, start, condition, symmetries, monkey
     assert len(whole._space.symmetries) == symmetries
     at_the_mean = whole.cdf(whole.mean)
     monkeypatch.setattr("theory.numeric.master.chain._LUMPED_FROM", 0)
+    monkeypatch.setattr("theory.numeric.master.chain._FOLDED_FROM", 0)
     lumped = solve_exactly(rule, N, start=start, stop_when=condition)
     assert numbers(lumped) == pytest.approx(numbers(whole), rel=lumped.error + whole.error, abs=0)
     assert lumped.cdf(whole.mean) == pytest.approx(at_the_mean)

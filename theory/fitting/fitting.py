@@ -132,8 +132,23 @@ def quiet_fit(
     found = read_data(rule, data, observed, N, start, names, reading)
     changes = read_changes(change, found.clock.read)
     unknowns = Unknowns(rule, found, names, speed, start, changes)
+    _require_bearable(unknowns)
     require_possible(unknowns)
     return _result(*_maxima(unknowns, by), level)
+
+
+def _require_bearable(unknowns: Unknowns) -> None:
+    """Refuse a fit that would take hours."""
+    data, remedy = unknowns.data, "fit fewer series, or give their first shares as `start=`"
+    whole("the number of unknowns", unknowns.size, 0, limits.FIT_UNKNOWNS, remedy)
+    work = len(data.t) * len(unknowns.rule.law.reactions) * len(unknowns.steps.moves)
+    if data.is_noisy and work > limits.FIT_FILTER:
+        remedy = "leave out `N=`" if data.observed == "poll" else "free fewer parameters"
+        raise InputError(
+            f"this fit would take hours: each pass has {brief(work)} rows × reactions × "
+            f"derivatives, past the limit of {brief(limits.FIT_FILTER)}; use fewer rows, "
+            f"or {remedy}"
+        )
 
 
 @stage("maximising the likelihood")

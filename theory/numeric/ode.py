@@ -8,6 +8,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from mc.support.inputs import SolverError
+from mc.support.progress import stage
 from theory.numeric.field import Field
 
 Function = Callable[[float, np.ndarray], np.ndarray]
@@ -38,14 +39,20 @@ def solve(
         calls_left -= 1
         if calls_left < 0:
             raise SolverError
+        work.done = abs(time - span[0])
         return rate(time, state)
 
+    length = None if options.get("events") else abs(span[1] - span[0])  # an event may end it
     first = ("LSODA", lsoda_calls) if len(start) <= _MOST_FOR_LSODA else ("DOP853", _EXPLICIT_CALLS)
     for method, most_calls in (first, ("BDF", _BDF_CALLS)):
         calls_left = most_calls
         own = options if method == "DOP853" else options | {"jac": jacobian}
         # Both also warn when they fail, which raises where warnings are errors.
-        with np.errstate(all="ignore"), suppress(SolverError, ValueError, Warning):
+        with (
+            stage("integrating over time", length) as work,
+            np.errstate(all="ignore"),
+            suppress(SolverError, ValueError, Warning),
+        ):
             solution = solve_ivp(counted, span, start, method=method, **own)  # type: ignore[call-overload]
             if solution.status >= 0 and np.isfinite(solution.y).all():
                 return solution

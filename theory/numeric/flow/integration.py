@@ -13,6 +13,7 @@ from scipy.integrate import BDF, LSODA
 from scipy.optimize import brentq
 
 from mc.support.inputs import SolverError
+from mc.support.progress import stage
 from theory.numeric.flow.logarithms import Chart, LogFlow, log
 from theory.numeric.invariants import random_member
 from theory.numeric.system import System
@@ -99,7 +100,7 @@ class Integration:
     def run(self, start: list[Fraction], labels: np.ndarray, nudge: float) -> None:
         """`nudge` moves the start as rounding might, to show whether the result depends on that."""
         flow = LogFlow(self.drift, labels)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), stage("integrating over time", self.times[-1]) as work:
             instant = 1e-12 * min(1 / self.drift.rate_scale, self.times[0])
             y = flow.filled(np.array([log(start[k]) for k in flow.states]), instant)
             irregular = np.sin(np.arange(flow.size) ** 2 + 1)
@@ -109,6 +110,7 @@ class Integration:
                 if self._leg():
                     return
                 self._review()
+                work.done = self.time
         raise SolverError(
             f"the ODE solver had only reached t = {self.time:.3g} when its steps ran out; "
             "ask for earlier times"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mc.support.inputs import SolverError
+from mc.support.progress import stage
 from theory.numeric.flow.integration import Measure, Pass, in_logarithms
 from theory.numeric.flow.plain import in_densities
 from theory.numeric.invariants import staying_equal
@@ -49,6 +50,7 @@ def solve(
     return solve_periods([Period(0.0, system, measures or {})], start, times)
 
 
+@stage("solving the rate equations twice, as a check")
 def solve_periods(
     periods: Sequence[Period],
     start: Sequence[Fraction] | np.ndarray,

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from mc.support.progress import counted
 from theory.numeric.master.configurations import Configurations, WellMixed
 
-_LUMPED_FROM = 20_000  # configurations
+_FOLDED_FROM, _LUMPED_FROM = 1000, 20_000  # configurations
 
 
 @dataclass(frozen=True)
@@ -95,11 +95,14 @@ def lumping(space: Configurations, *, to_eliminate: bool = False) -> np.ndarray 
     Up to three states it only folds the chain. With more it joins configurations that lie far
     apart. That does no harm to an iteration, but elimination cuts the chain by its counts.
     """
-    if not isinstance(space, WellMixed) or space.count < _LUMPED_FROM:
+    if not isinstance(space, WellMixed):
         return None
-    is_iterated = space.start.size - len(space.start.parts) > 2 and not to_eliminate
-    pays = (is_iterated or space.start.size <= 3) and len(space.symmetries) > 1
-    return space.representatives() if pays else None
+    if space.start.size <= 3:
+        pays = space.count >= _FOLDED_FROM
+    else:
+        dimension = space.start.size - len(space.start.parts)
+        pays = dimension > 2 and space.count >= _LUMPED_FROM and not to_eliminate
+    return space.representatives() if pays and len(space.symmetries) > 1 else None
 
 
 def exact_steps(space: Configurations) -> dict[int, dict[int, sp.Expr]]:

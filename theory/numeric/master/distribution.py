@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mc.support.inputs import SolverError
+from mc.support.progress import counted, stage
 from theory.numeric.master.chain import Chain
 
 _MOST_DENSE = 3000  # configurations for which a step's matrix is squared
@@ -16,6 +17,7 @@ _SAME_MEAN = 1e-6  # how closely a geometric tail must give the known mean
 _SETTLED = 1e-8  # relative change below which the rate of absorption counts as constant
 
 
+@stage("following the master equation")
 def absorbed_within(chain: Chain, steps: list[int], mean: float) -> np.ndarray:
     """The probability that a run has ended after each of these rising numbers of steps.
 
@@ -85,7 +87,7 @@ def _by_stepping(
 def _by_squaring(matrix: np.ndarray, initial: np.ndarray, steps: list[int]) -> np.ndarray:
     """From the matrices of 1, 2, 4, … steps, each used where `steps` has that binary digit."""
     p = np.tile(initial, (len(steps), 1))
-    for digit in range(steps[-1].bit_length()):
+    for digit in counted("squaring the matrix of a step", range(steps[-1].bit_length())):
         has_digit = np.array([count >> digit & 1 for count in steps], dtype=bool)
         p[has_digit] = p[has_digit] @ matrix
         matrix = matrix @ matrix

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -33,12 +32,13 @@ from theory.numeric.master.distribution import absorbed_within
 from theory.numeric.master.linear import FLOOR, FLOOR_SHARE, Announce
 from theory.numeric.master.problem import announce_size, configurations, too_large, whole_counts
 from theory.numeric.master.wide_range import is_affordable
+from theory.progress import duration
 from theory.symbolic.master_equation import absorption, printable
 from theory.symbolic.notation import Named
 from theory.symbolic.typeset.results import Equations, Typeset, equations
 
 _QUICK_FRACTIONS = 200  # configurations that are solved in fractions at once
-_QUICK_FORMULAS = 12  # the same with parameters that have no value
+_FRACTION_SECONDS, _FORMULA_SECONDS = 1.3e-10, 5e-9  # measured factors of the work
 _SHARP, _USELESS = 1e-7, 1e-2  # relative errors of the standard deviation
 _JUST_OVER_1 = 1 + Fraction(1, 10**15)
 
@@ -206,11 +206,7 @@ def solve_exactly(
     _require_size(space, rational)
     if rational or space.rule.unset:
         space.require_fractions()
-        chain = _ending_chain(space, pattern=True)
-        quick = _QUICK_FORMULAS if space.rule.unset else 2 * _QUICK_FRACTIONS
-        if announce and len(chain.wait) > quick:
-            announce("exact arithmetic on this many configurations takes from seconds to minutes")
-        found = _in_fractions(space, chain)
+        found = _in_fractions(space, _ending_chain(space, pattern=True), announce=announce)
     else:
         space.rule.require_numbers()
         announce_size(space, announce)
@@ -352,7 +348,9 @@ def _log10(value: Any) -> float | None:
 # The three kinds of arithmetic
 
 
-def _in_fractions(space: Configurations, chain: Chain, rounding: bool = False) -> ExactTime:
+def _in_fractions(
+    space: Configurations, chain: Chain, rounding: bool = False, announce: Announce = None
+) -> ExactTime:
     """With `rounding`, an irrational probability is taken to 60 digits."""
     N, size = space.start.N, space.start.size
     first, weights = (array.tolist() for array in space.initial(exact=True))
@@ -361,8 +359,9 @@ def _in_fractions(space: Configurations, chain: Chain, rounding: bool = False) -
     steps = exact_steps(space)
     if rounding:
         steps = {k: {to: as_rational(p) for to, p in row.items()} for k, row in steps.items()}
-    elif not space.rule.unset:
-        _require_fractions(p for row in steps.values() for p in row.values())
+    else:
+        probabilities = {p for row in steps.values() for p in row.values()}
+        _require_affordable(space.rule, probabilities, int((~chain.is_absorbing).sum()), announce)
     last = chain.numbers[chain.is_absorbing]
     endings = _endings(space, space.counts[:, last], space.is_stopped[last])
     mean, variance, ends = absorption(
@@ -377,12 +376,28 @@ def _in_fractions(space: Configurations, chain: Chain, rounding: bool = False) -
     return _result(space, mean, sd, ends, 0.0)
 
 
-def _require_fractions(probabilities: Iterable[sp.Expr]) -> None:
-    if not all(probability.is_Rational for probability in probabilities):
+def _require_affordable(
+    rule: Rule, probabilities: set[sp.Expr], size: int, announce: Announce
+) -> None:
+    """Refuse what is irrational or would take hours, for `size` transient configurations."""
+    if rule.unset:
+        terms = math.comb(size + len(rule.unset) - 1, size)  # of a determinant
+        seconds = _FORMULA_SECONDS * size**3 * terms**2
+        remedy = f"give values for some of {', '.join(rule.unset)}"
+    elif all(probability.is_Rational for probability in probabilities):
+        bits = math.lcm(*(probability.q for probability in probabilities)).bit_length()
+        seconds = _FRACTION_SECONDS * size**3 * bits**1.25
+        remedy = "leave out `rational=True`"
+    else:
         raise InputError(
             "some of this rule's probabilities are irrational, so the result is no fraction; "
             "leave out `rational=True`"
         )
+    words = f"exact arithmetic on this chain takes about {duration(seconds)}"
+    if seconds > limits.RATIONAL_SECONDS:
+        raise InputError(f"{words}; use a smaller N, or {remedy}")
+    if announce and seconds > 2:  # the solver shows no progress
+        announce(words)
 
 
 def _lumped_or_whole(space: Configurations, announce: Announce) -> ExactTime:

@@ -13,7 +13,6 @@ from mc.support.inputs import InputError
 from mc.support.start import Start
 from theory.numeric import ode
 from theory.numeric.field import Field
-from theory.numeric.fixed_points.growth import growth_rate
 from theory.numeric.prediction.adjoint import sensitivity
 from theory.numeric.prediction.saddle import Saddle
 from theory.numeric.prediction.thresholds import GATHERING_MARGIN, LEAST_GROWTH_RATE
@@ -105,6 +104,8 @@ class Sides:
         return float((self.M + GATHERING_MARGIN * self.M**0.5) / self.inward.mean(axis=0).min())
 
     def saddle(self, N: int) -> Saddle:
+        from theory.numeric.fixed_points.growth import growth_rate  # only ladders load it
+
         rate = growth_rate(self.field.rule)
         if rate < LEAST_GROWTH_RATE:
             raise InputError(
