@@ -1,5 +1,7 @@
 """Who hears of an agent's change: all who have it for a neighbour."""
 
+from functools import cached_property
+
 import numpy as np
 
 from mc.samplers.network import Arcs, ranges
@@ -16,7 +18,7 @@ class Audiences:
     A hub has many rows. The last row of a node is filled up with entries that gain nothing.
     """
 
-    def __init__(self, arcs: Arcs, weights: np.ndarray | None) -> None:
+    def __init__(self, arcs: Arcs, weights: np.ndarray | None, gain_type: np.dtype) -> None:
         hearers, speakers = arcs.pairs.T
         if weights is None and arcs.is_mutual:
             hearers, speakers = speakers, hearers
@@ -37,8 +39,14 @@ class Audiences:
 
         #: From the speaker's cell to the hearer's.
         self.offsets = in_rows(np.subtract(hearers, speakers, dtype=np.int32))
+        if weights is None and self.offsets.size > len(places):
+            weights = np.ones(len(places), gain_type)
         self.weights = None if weights is None else in_rows(weights)
-        self.is_padded = self.offsets.size > len(places)
+
+    @cached_property
+    def lists(self) -> list[list[int]]:
+        """Each node's `offsets`, without the filling."""
+        return [own[own != 0].tolist() for own in np.split(self.offsets, self.first_row[1:])]
 
     def news(self, cells: np.ndarray, heard: np.ndarray) -> tuple[np.ndarray, ...]:
         """The hearers of these cells, their gains from what is `heard`, and each row's speaker."""
@@ -50,12 +58,9 @@ class Audiences:
             rows += np.arange(len(rows))
             cells, heard = cells.take(speakers), heard.take(speakers, 1)
         hearers, gains = cells.repeat(self.width), heard.repeat(self.width, 1)
-        offsets = self.offsets.take(rows, 0).ravel()
-        hearers += offsets
+        hearers += self.offsets.take(rows, 0).ravel()
         if self.weights is not None:
             gains *= self.weights.take(rows, 0).ravel()
-        elif self.is_padded:
-            gains *= offsets != 0
         return hearers, gains, speakers
 
 

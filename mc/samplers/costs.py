@@ -28,12 +28,12 @@ def of_network_step(table: Table, N: int, runs: int) -> float:
         return of_meeting(N, runs)
     hearers = table.audiences.offsets.size / N if table.audiences else 0
     each = table.group_size * (1.5e-8 + 1.5e-4 / (N * runs)) + 3e-9 * hearers
-    return runs * each * len(table.views.heard)
+    return runs * min(each, 2e-6) * len(table.views.heard)
 
 
 def of_recorded_meeting(runs: int) -> float:
     """What it adds to find the step of each meeting in well-mixed runs."""
-    return runs * 1e-8
+    return runs * 3e-8
 
 
 def of_leap(table: Table, runs: int) -> float:

@@ -5,17 +5,14 @@ move is drawn in proportion to its probability. This is Gillespie's method on a 
 """
 
 from collections.abc import Callable
-from itertools import pairwise
 
 import numpy as np
 
-from mc.samplers.stretch import Stretch, known_clock, wait_scale, waits
+from mc.samplers.stretch import Stretch, known_clock, running_sums, timetable, wait_scale
 from mc.samplers.table import Table
 
 #: Makes a move in each run for each row of coins, like `walk`.
 Walk = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
-
-_LONG_ROW = 200
 
 
 def walk(table: Table, N: int, counts: np.ndarray, coins: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -23,7 +20,7 @@ def walk(table: Table, N: int, counts: np.ndarray, coins: np.ndarray) -> tuple[n
     counts = np.array(counts, dtype=float, order="F")  # numpy's inner loops then go over the runs
     moves, activity = np.empty(coins.shape, np.intp), np.empty(coins.shape)
     for event, coin in enumerate(coins):
-        cumulative = _running_sums(table.probabilities(counts, N).T)
+        cumulative = running_sums(table.probabilities(counts, N).T)
         activity[event] = cumulative[-1]
         # A run at rest has only zeros here, which selects the idle move.
         moves[event] = (cumulative <= coin * activity[event]).sum(axis=0)
@@ -36,16 +33,5 @@ def advance(
 ) -> Stretch:
     """Make `length` moves in each run, however many idle steps lie between them."""
     moves, scale, after = how(counts, rng.random((length, len(counts))))
-    steps = np.zeros((length + 1, len(counts)))
-    steps[1:] = waits(rng, scale, scale.shape)
-    _running_sums(steps)
+    steps = timetable(rng, scale, scale.shape)
     return Stretch(after, moves, np.arange(len(table) + 1), known_clock(steps))
-
-
-def _running_sums(rows: np.ndarray) -> np.ndarray:
-    """Sum down the rows, in place. `cumsum` is slow at that when the rows are long."""
-    if rows.shape[1] < _LONG_ROW:
-        return rows.cumsum(axis=0, out=rows)
-    for above, row in pairwise(rows):
-        row += above
-    return rows

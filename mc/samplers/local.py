@@ -1,6 +1,7 @@
 """A rule with groups or neighbourhoods on one network: what a step does, from what it sees."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,16 @@ from mc.support.reactions import Reaction
 _THIN_BELOW = 1 / 8  # with a higher ceiling, skipping idle steps costs more than it saves
 _FIRST_SCAN = 4  # nodes; each later part of a scan is three times all before it
 _SCANNED_AT_ONCE = 2**18  # arcs, in all runs together
+
+
+class Options(NamedTuple):
+    """The moves that are open to one step, as lists."""
+
+    #: Where the coin's range ends for each move of the lone agent, and for each of its group.
+    alone: list[float]
+    together: list[float]
+    #: Each of those moves, with each agent's `own_gain` and `heard_gain`.
+    outcomes: list[tuple[int, list[list[int]]]]
 
 
 class LocalTable(Table):
@@ -45,7 +56,9 @@ class LocalTable(Table):
         self.heard_gain = self.views.heard[:, new] - self.views.heard[:, old]
         self.own_gain = np.zeros_like(self.heard_gain)
         self.own_gain[0] = new - old
-        self.audiences = Audiences(arcs, self.views.weights) if self.formulas else None
+        self.audiences = None
+        if self.formulas:
+            self.audiences = Audiences(arcs, self.views.weights, self.heard_gain.dtype)
 
     def _ceiling_among(self, kinds: np.ndarray) -> float:
         return self.bound
@@ -90,6 +103,21 @@ class LocalTable(Table):
         placed, kinds = np.zeros_like(changes), self.views.kinds(seen.take(steps, 1))
         np.put_along_axis(placed, self.groups.positions(moves, kinds), changes, 1)
         return placed
+
+    def options(self, seen: tuple[int, ...]) -> Options:
+        """What one step may do, whose agents have these views. Each view is one integer."""
+        views, ends, moves = np.array(seen)[None, None], [], []
+        sources = [self.views.situations(views[:, :, 0], views[0, 0, :1])]
+        if self.groups:
+            sources.append((self.groups.choices, self.groups.situations(self.views.kinds(views))))
+        for choices, (situation,) in sources:
+            ends.append(choices.ends[:, situation].tolist())
+            moves.append(choices.moves[:, situation])
+        every = np.concatenate(moves)
+        changes = self.changes_by(np.zeros_like(every), every, views)
+        gains = np.stack([self.own_gain[0, changes], self.heard_gain[0, changes]], axis=2)
+        outcomes = list(zip(every.tolist(), gains.tolist(), strict=True))
+        return Options(ends[0], ends[1] if self.groups else [0.0], outcomes)
 
     def can_move(self, views: np.ndarray, runs: np.ndarray) -> np.ndarray:
         """Whether each of these runs has an agent that can move. Its scan ends at the first."""

@@ -15,7 +15,7 @@ from mc.samplers.network import Arcs
 from mc.samplers.pairs import PairPlayer
 from mc.samplers.revising import Reviser
 from mc.samplers.runs import Batch, Runs
-from mc.samplers.stretch import Stretch, known_clock, thinned_clock, wait_scale, waits
+from mc.samplers.stretch import Stretch, known_clock, thinned_clock, timetable, wait_scale
 from mc.samplers.table import PairTable
 
 
@@ -120,7 +120,7 @@ class NetworkRuns(Runs):
             if plays_all:
                 moments = clock + np.arange(1.0, len(coins) + 1)[:, None]
             else:
-                moments = clock + waits(self.rng, wait_scale(ceiling), coins.shape).cumsum(axis=0)
+                moments = clock + timetable(self.rng, wait_scale(ceiling), coins.shape)[1:]
             if moments[-1].max() > self.end:
                 np.copyto(coins, self.player.idle_coin, where=moments > self.end)
                 moments = np.minimum(moments, self.end)

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-_LOCKSTEP_RUNS = 60  # with fewer, numpy's cost per call outweighs the work of a window
-_FEW_AGENTS = 300  # in all runs; fewer are played faster by a plain loop
+_LOCKSTEP_RUNS = 140  # with fewer, numpy's cost per call outweighs the work of a window
+_FEW_AGENTS = 150  # in all runs; fewer are played faster by a plain loop
 _MOST_ROUNDS = 30  # of a window, before a plain loop takes over
 _PLACES = np.arange(2**16, dtype=np.uint16)
 
@@ -38,7 +38,7 @@ class Outcomes:
 def play(outcomes: Outcomes, agents: np.ndarray, picked: np.ndarray, codes: np.ndarray) -> None:
     """Play the meetings in the fastest way. Here `agents` has a row for each run."""
     runs, N = codes.shape[1], agents.shape[1]
-    if runs >= max(8, _LOCKSTEP_RUNS - 4000 // N):  # small populations have only short windows
+    if runs >= min(_LOCKSTEP_RUNS, 3 * math.sqrt(N)):  # small populations have only short windows
         in_lockstep(outcomes, agents.ravel(), picked, codes)
     elif runs * N > _FEW_AGENTS:
         # A wider window has more to put right, and a narrower one takes more calls.

@@ -7,19 +7,23 @@ again, and tell of what they now do differently, until nothing is left to tell.
 The first step is right at once, and a step is right for good once all before it are. So this ends,
 and is exact. Few steps of a window depend on one another, so it ends within a few rounds.
 
-With many runs, a window holds just one step of each, and there is nothing to revise.
+With many runs, a window holds just one step of each, and there is nothing to revise. With few
+agents, nearly every step depends on the last, and a plain loop plays them.
 """
 
+from bisect import bisect_right
 from collections.abc import Iterator
 
 import numpy as np
 
 from mc.samplers.draws import AT_ONCE
-from mc.samplers.local import LocalTable
+from mc.samplers.local import LocalTable, Options
 
 # The length of the window alters only the speed. It is adapted so that the work of revising, which
 # grows as its square, is about that of numpy's calls, which hardly grows. These come from timing.
 _MANY_RUNS = 500
+_FEW_AGENTS = 400  # in all runs
+_MOST_OPTIONS = 2**14  # that the plain loop remembers
 _LONGEST_WINDOW = 2**14
 _MOST_SWEEPS = 4  # steps of each agent in a window
 _REVISIONS = 2500  # in a window
@@ -38,6 +42,7 @@ class Reviser:
         #: Looks are numbered on and on, so that those of past windows need no clearing.
         self.looks_before = 0
         self.latest_look = np.full(self.views.shape[1], -1, np.int32)
+        self.options: dict[tuple[int, ...], Options] = {}
 
     def kinds(self, runs: np.ndarray) -> np.ndarray:
         """A row for each of these runs."""
@@ -63,6 +68,9 @@ class Reviser:
     def play(self, cells: np.ndarray, coins: np.ndarray) -> np.ndarray:
         """Play the steps, row after row. Returns their moves."""
         moves = np.full(coins.shape, len(self.table), self.move_of.dtype)
+        if coins.shape[1] * self.table.arcs.N <= _FEW_AGENTS and len(self.views) == 1:
+            self._play_in_turn(cells.reshape(-1, cells.shape[-1]), coins.ravel(), moves.ravel())
+            return moves
         if coins.shape[1] >= min(_MANY_RUNS, self.window / 4):
             for row in zip(cells, coins, moves, strict=True):
                 self._play_apart(*row)
@@ -79,6 +87,29 @@ class Reviser:
             elif top <= len(coins):
                 self.window = min(self.window * 9 // 8 + 1, longest)
         return moves
+
+    def _play_in_turn(self, cells: np.ndarray, coins: np.ndarray, moves: np.ndarray) -> None:
+        """One step after another. Memory views are faster than arrays for single entries."""
+        table, views, made, known = self.table, self.views[0].data, moves.data, self.options
+        N, hearers = table.arcs.N, table.audiences.lists if table.audiences else None
+        if len(known) > _MOST_OPTIONS:
+            known.clear()
+        for step, (agents, coin) in enumerate(zip(cells.tolist(), coins.tolist(), strict=True)):
+            seen = tuple(map(views.__getitem__, agents))
+            alone, together, outcomes = known.get(seen) or known.setdefault(
+                seen, table.options(seen)
+            )
+            if coin < alone[-1]:
+                choice = bisect_right(alone, coin)
+            elif table.bound - coin < together[-1]:
+                choice = len(alone) + bisect_right(together, table.bound - coin)
+            else:
+                continue
+            made[step], gains = outcomes[choice]
+            for cell, (own, heard) in zip(agents, gains, strict=False):
+                views[cell] += own
+                for offset in hearers[cell % N] if hearers else ():
+                    views[cell + offset] += heard
 
     def _play_apart(self, cells: np.ndarray, coins: np.ndarray, moves: np.ndarray) -> None:
         """Steps that cannot depend on one another."""

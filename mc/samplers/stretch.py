@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from mc.support.conditions import Condition
 
 Clock = Callable[[np.ndarray | None], np.ndarray]
 
+_LONG_ROW = 200
 _LARGEST_POISSON = 1e15  # numpy's stops at 9e18; by here its noise is below 1e-7 of the mean
 
 
@@ -35,7 +37,7 @@ class Stretch:
             if abs(change).max() < 2**31 // len(self.codes):  # narrow integers are faster
                 change = change.astype(np.int32)
             risen = change.take(self.move_of).take(self.codes)
-            truths.append(risen.cumsum(axis=0, out=risen) >= -inequality.margin(counts))
+            truths.append(running_sums(risen) >= -inequality.margin(counts))
         holds, marks = condition.joined(truths), np.zeros(len(counts), np.int64)
         passed = np.flatnonzero(holds.any(axis=0))
         marks[passed] = 1 + holds[:, passed].argmax(axis=0)
@@ -90,7 +92,7 @@ class Stretch:
         distinct, place = np.unique(runs, return_inverse=True)
         length = int(marks.max())
         moves = self.move_of.take(self.codes[:length].take(distinct, 1).T, mode="wrap").ravel()
-        bounds = np.union1d(length * place + marks, length * np.arange(len(distinct) + 1))
+        bounds = np.sort(np.append(length * place + marks, length * np.arange(len(distinct) + 1)))
         totals = np.zeros((len(bounds), table.size), np.int64)
         np.cumsum(table.change_by_part(moves, np.diff(bounds)), axis=0, out=totals[1:])
         begins, ends = bounds.searchsorted([length * place, length * place + marks])
@@ -123,9 +125,7 @@ def thinned_clock(rng: np.random.Generator, ceiling: np.ndarray, length: int) ->
         if marks is None and (ceiling == 1).all():
             return np.broadcast_to(np.arange(length + 1.0)[:, None], (length + 1, len(ceiling)))
         if marks is None:
-            steps = waits(rng, wait_scale(ceiling)[:, None], (len(ceiling), length + 1))
-            steps[:, 0] = 0
-            return steps.cumsum(axis=1, out=steps).T
+            return timetable(rng, wait_scale(ceiling), (length, len(ceiling)))
         between_marks = np.diff(marks, axis=0, prepend=0)
         return marks + idle_steps(rng, between_marks, ceiling).cumsum(axis=0)
 
@@ -138,11 +138,25 @@ def wait_scale(probability: np.ndarray) -> np.ndarray:
     return np.divide(1, rate, out=np.zeros(rate.shape), where=rate > 0)
 
 
-def waits(rng: np.random.Generator, scale: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """The steps up to and with the next success, as floats: a geometric that cannot overflow."""
-    steps = rng.standard_exponential(shape)
-    steps *= scale
-    return np.ceil(steps, out=steps)
+def timetable(rng: np.random.Generator, scale: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The steps up to and with each success, by row and run, after a first row of zeros.
+
+    The waits are geometric, and drawn as floats, which cannot overflow.
+    """
+    steps = np.zeros((shape[0] + 1, shape[1]))
+    waits = rng.standard_exponential(out=steps[1:])
+    waits *= scale
+    np.ceil(waits, out=waits)
+    return running_sums(steps)
+
+
+def running_sums(rows: np.ndarray) -> np.ndarray:
+    """Sum down the rows, in place. `cumsum` is slow at that when the rows are long."""
+    if rows.shape[1] < _LONG_ROW:
+        return rows.cumsum(axis=0, out=rows)
+    for above, row in pairwise(rows):
+        row += above
+    return rows
 
 
 def idle_steps(

@@ -13,6 +13,7 @@ from scipy.stats import chisquare, ks_2samp
 import mc
 from mc.plan import Plan
 from mc.samplers import agents, draws, events, playing, tabulated
+from mc.samplers.stretch import Stretch
 from mc.samplers.table import mixed_table
 from mc.support.reactions import reactions_of
 from theory import MModel, PairRule, exact_time, load_rule
@@ -122,6 +123,26 @@ def test_pairs_are_uniform_and_distinct(N):
     assert (first != second).all()
     for values in (first, second):
         assert chisquare(np.bincount(values, minlength=N)).pvalue > 1e-5
+
+
+@pytest.mark.parametrize("N", [2, 3, 6])
+@pytest.mark.parametrize("short_word_values", [0, 2**27])
+def test_every_ordered_pair_is_equally_likely(N, short_word_values, monkeypatch):
+    monkeypatch.setattr(draws, "_SHORT_WORD_VALUES", short_word_values)
+    first, second = draws.pick_pairs(N, np.random.default_rng(1), 50_000, 1).T.astype(int)
+    met = np.bincount(N * first + second, minlength=N * N).reshape(N, N)
+    assert not met.diagonal().any() and chisquare(met[~np.eye(N, dtype=bool)]).pvalue > 1e-5
+
+
+@pytest.mark.parametrize("marks_per_run", [2, 300])
+def test_the_changes_up_to_any_marks_add_up_the_moves(marks_per_run):
+    table, rng = table_of(MModel(3, r=2)), np.random.default_rng(1)
+    moves, runs = rng.integers(len(table) + 1, size=(200, 4)), np.repeat([0, 2, 3], marks_per_run)
+    marks = np.sort(rng.integers(201, size=(3, marks_per_run))).ravel()
+    jumps = np.array([table.change_of(kind) for kind in np.eye(table.size, dtype=int)]).T
+    expected = [jumps[moves[:mark, run]].sum(axis=0) for run, mark in zip(runs, marks, strict=True)]
+    stretch = Stretch(None, moves, np.arange(len(table) + 1), None)
+    assert (stretch.changes(table, runs, marks) == expected).all()
 
 
 def test_a_chance_below_sixteen_bits_is_kept():

@@ -14,7 +14,7 @@ from scipy.stats import chisquare, ks_2samp
 import mc
 import theory
 from mc.plan import Plan
-from mc.samplers import neighbourhoods
+from mc.samplers import neighbourhoods, revising
 from mc.samplers.revising import Reviser
 from mc.support.caveats import CaveatWarning, codes
 from theory import GroupRule, GroupTransition, NeighbourhoodTransition, load_rule
@@ -132,6 +132,7 @@ def test_the_time_until_a_condition_is_that_of_the_exact_solver(seed):
         GLAUBER.with_values(beta=0.2),
         MAJORITY_VOTE.with_noise(0.3).with_zealots({1: 4}),
         load_rule("majority:5").with_noise(0.3),
+        load_rule("q-voter:2").with_noise(0.2).with_types({"A": 15, "B": None}, contact=0.5),
     ],
 )
 def test_playing_many_steps_at_once_is_playing_them_in_turn(rule, tabulated, monkeypatch):
@@ -140,13 +141,16 @@ def test_playing_many_steps_at_once_is_playing_them_in_turn(rule, tabulated, mon
     network, rng = theory.network("scale-free:4", N=40, rng=1), np.random.default_rng(1)
     table = Plan(rule, None, 1, "uniform", network, "exact", None, 1).table
     kinds = rng.integers(table.size, size=(2, 40), dtype=np.uint8)
-    at_once, in_turn = Reviser(table, kinds), Reviser(table, kinds)
+    at_once, in_turn, looped = (Reviser(table, kinds) for _ in range(3))
     cells, coins = next(at_once.draw(rng, np.arange(2), 200, np.ones(2)))
+    by_plain_loop = looped.play(cells, coins)
+    monkeypatch.setattr(revising, "_FEW_AGENTS", 0)
     in_turn.window = 1
     moves = [in_turn.play(cells[k : k + 1], coins[k : k + 1]) for k in range(200)]
     at_once.window = 400
     assert (at_once.play(cells, coins) == np.vstack(moves)).all()
-    assert (at_once.views == in_turn.views).all()
+    assert (by_plain_loop == np.vstack(moves)).all() and (by_plain_loop < len(table)).any()
+    assert (at_once.views == in_turn.views).all() and (looped.views == in_turn.views).all()
     assert (at_once.views == table.views_of(at_once.kinds(np.arange(2)))).all()
 
 

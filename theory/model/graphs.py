@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mc.support.inputs import InputError, brief, whole
+from mc.support.progress import stage
 from theory import limits
 from theory.model.arithmetic import quoted, read_number
 from theory.model.edge_list import EdgeList, require_size
@@ -30,6 +31,7 @@ def is_drawn(spec: Any) -> bool:
     return _FORMS.get(kind_of(spec) or "") in _DRAWN
 
 
+@stage("making the network")
 def generate(spec: str, N: Any, rng: np.random.Generator) -> EdgeList:
     """The graph that a text such as "regular:4" names. A ring or a lattice needs no N."""
     kind = kind_of(spec) or ""
