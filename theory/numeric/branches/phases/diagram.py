@@ -164,7 +164,7 @@ def special_points_of(tracer: Tracer) -> tuple[SpecialPoint, ...]:
     points = [
         SpecialPoint(
             kind,
-            dict(zip(names, plane.values(point.places.clip(0, 1)).tolist(), strict=True)),
+            dict(zip(names, plane.values(_within(point.places)).tolist(), strict=True)),
             tuple(
                 np.maximum(plane.system.densities(point.x, plane.values(point.places)), 0).tolist()
             ),
@@ -173,6 +173,11 @@ def special_points_of(tracer: Tracer) -> tuple[SpecialPoint, ...]:
         for kind, point, curve in tracer.specials
     ]
     return tuple(sorted(points, key=lambda point: list(point.values.values())))
+
+
+def _within(places: np.ndarray) -> np.ndarray:
+    """A point on an edge is put exactly there, whichever way it was rounded."""
+    return places.round(12).clip(0, 1)
 
 
 def _caveats(tracer: Tracer, lines: Sequence[Line], found: Survey) -> Iterator[Caveat]:
