@@ -13,7 +13,7 @@ from mc.jobs import Job
 from mc.results import METHOD_NAMES
 from mc.samplers import agents, leap
 from mc.samplers.local import LocalTable
-from mc.samplers.mixed import HELD_AGENTS
+from mc.samplers.mixed import HELD_AGENTS, HELD_MOVES
 from mc.samplers.network import Arcs, Network
 from mc.samplers.runs import Batch, Period
 from mc.samplers.table import PairTable, Rule, Table, are_pairs, mixed_table
@@ -170,12 +170,14 @@ class Plan:
             return min(_MOST_LEAPING_RUNS, 10**5 // (len(table) + 1))
         if self.arcs:
             return min(_MOST_RUNS, 2**20 // N)
-        by_moves = min(_MOST_RUNS, 2 * 10**6 // max(len(table), 1))
+        by_moves = min(_MOST_RUNS, HELD_MOVES // max(len(table), 1))
         if not self.can_hold_agents:
             return by_moves
         counts = np.append(self.start.x * N, self.start.zealots)[None]
         is_quiet = table.activity(counts, N) < _QUIET * table.ceiling(counts)
-        return min(by_moves, max(HELD_AGENTS // N, _QUIET_RUNS if is_quiet.all() else 0))
+        if is_quiet.all():
+            return min(by_moves, max(HELD_AGENTS // N, _QUIET_RUNS))
+        return min(_MOST_RUNS, HELD_AGENTS // N)
 
     def batch(self, runs: int, seed: np.random.SeedSequence) -> Batch:
         return Batch(self.periods, self.start, self.arcs, self.leap_size, runs, seed)

@@ -14,6 +14,7 @@ from mc.samplers.stretch import Stretch, last_marks
 from mc.samplers.table import PairTable
 
 HELD_AGENTS = 4 * 10**6  # in all the runs that the agent sampler plays together
+HELD_MOVES = 2 * 10**6  # whose probabilities the event sampler holds, in all its runs
 _EVENTS_AT_ONCE = 2**16  # of all runs together; their arrays fit the cache
 _FEW_MOVES = 5  # a leap with no more costs as much as making them one by one, which is exact
 
@@ -44,11 +45,15 @@ class MixedRuns(Runs):
             if not leaps.all():
                 yield live[~leaps], self._events(live[~leaps])
         elif isinstance(table, PairTable) and self._is_busy(table, counts):
-            # If not all the agents can be held at once, the runs that lag behind go first.
-            rows = np.sort(live[self.clock[live].argsort()[: max(HELD_AGENTS // N, 1)]])
+            rows = self._hindmost(live, HELD_AGENTS // N)
             yield rows, self._meetings(table, rows)
         else:
-            yield live, self._events(live)
+            rows = self._hindmost(live, HELD_MOVES // len(table))
+            yield rows, self._events(rows)
+
+    def _hindmost(self, live: np.ndarray, most: int) -> np.ndarray:
+        """If not all the runs can be held at once, those that lag behind go first."""
+        return np.sort(live[self.clock[live].argsort()[: max(most, 1)]])
 
     def _is_busy(self, table: PairTable, counts: np.ndarray) -> bool:
         """Whether so many meetings change something that playing them all beats finding those."""

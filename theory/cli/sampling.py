@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from mc.jobs import Job
     from theory.cost import Cost
 
-_LOADING_SECONDS = 0.4  # of the solvers, and their least work
+_LEAST_SECONDS = 0.7  # of an estimate by theory: the trial, loading the solvers and their work
 
 
 class Forecast:
@@ -36,7 +36,7 @@ class Forecast:
         cost = extrapolated(trial, self.start, ask_theory=False)
         if cost.bound != "at least" and cost.seconds < BRIEF_SECONDS:
             return
-        enough = (_LOADING_SECONDS + theory_seconds(trial)) / SHARE
+        enough = (_LEAST_SECONDS + theory_seconds(trial)) / SHARE
         if not trial.rate or enough == math.inf:
             self._announce(cost)
         elif trial.least >= enough:
