@@ -62,7 +62,7 @@ class Trial:
 
     @property
     def least(self) -> float:
-        """The least work. Without a condition, no run ends before each agent has had a turn."""
+        """About the least work. Without a condition, runs last until each agent has had a turn."""
         turn = 0 if self.plan.condition else min(1 / self.plan.table.rate_scale, self.max_time)
         return self.seconds + self.rate * max(turn - self.time, 0)
 

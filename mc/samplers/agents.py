@@ -135,6 +135,6 @@ def count(agents: np.ndarray, size: int) -> np.ndarray:
             np.add.reduceat((agents == kind).view(np.uint8), parts, 1, np.uint8)
             for kind in range(size)
         ]
-        return np.sum(tallies, axis=2, dtype=np.int64).T.copy()
+        return np.stack(tallies, axis=1).sum(axis=2, dtype=np.int64)
     cells = agents + size * np.arange(len(agents))[:, None]
     return np.bincount(cells.ravel(), minlength=len(agents) * size).reshape(-1, size)

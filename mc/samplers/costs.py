@@ -28,7 +28,8 @@ def of_network_step(table: Table, N: int, runs: int) -> float:
         return of_meeting(N, runs)
     hearers = table.audiences.offsets.size / N if table.audiences else 0
     each = table.group_size * (1.5e-8 + 1.5e-4 / (N * runs)) + 3e-9 * hearers
-    return runs * min(each, 2e-6) * len(table.views.heard)
+    columns = len(table.views.heard)
+    return runs * (min(each, 2e-6) if columns == 1 else each * columns)  # a plain loop's at most
 
 
 def of_recorded_meeting(runs: int) -> float:

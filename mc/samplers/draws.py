@@ -17,8 +17,7 @@ def below(rng: np.random.Generator, bound: int, count: int) -> np.ndarray:
     picks = _words(rng, count, size)
     picks //= (256**size - 1) // bound
     again = (picks >= bound).nonzero()[0]  # the few words left over at the top of the range
-    if len(again):
-        picks[again] = below(rng, bound, len(again))
+    picks[again] = rng.integers(bound, size=len(again))
     return picks
 
 
@@ -50,9 +49,8 @@ class Coins:
         """The levels, by row and run."""
         count, runs = self.cuts.shape
         coins = _words(rng, rows * runs, 2).reshape(rows, runs)
-        levels = (
-            (coins > self.short[0]).view(np.uint8).astype(np.min_scalar_type(count), copy=False)
-        )
+        levels = (coins > self.short[0]).view(np.uint8)
+        levels = levels.astype(np.min_scalar_type(count), copy=False)
         is_tied = coins == self.short[0]
         for cut in self.short[1:]:
             levels += (coins > cut).view(np.uint8)

@@ -53,6 +53,8 @@ class MixedRuns(Runs):
 
     def _hindmost(self, live: np.ndarray, most: int) -> np.ndarray:
         """If not all the runs can be held at once, those that lag behind go first."""
+        if len(live) <= most:
+            return live
         return np.sort(live[self.clock[live].argsort()[: max(most, 1)]])
 
     def _is_busy(self, table: PairTable, counts: np.ndarray) -> bool:

@@ -68,9 +68,8 @@ class NetworkRuns(Runs):
         player, began = self.player, self.clock[live]
         if self.end == np.inf:
             codes = [player.play(*block) for block in self._blocks(live)]
-            clock = thinned_clock(
-                self.rng, self.table.ceiling(self.counts[live]), sum(map(len, codes))
-            )
+            ceiling = self.table.ceiling(self.counts[live])
+            clock = thinned_clock(self.rng, ceiling, sum(map(len, codes)))
         else:
             timed = [(player.play(*block), moments) for block, moments in self._timed_blocks(live)]
             codes, moments = map(list, zip(*timed, strict=True))

@@ -96,9 +96,9 @@ class Reviser:
             known.clear()
         for step, (agents, coin) in enumerate(zip(cells.tolist(), coins.tolist(), strict=True)):
             seen = tuple(map(views.__getitem__, agents))
-            alone, together, outcomes = known.get(seen) or known.setdefault(
-                seen, table.options(seen)
-            )
+            if seen not in known:
+                known[seen] = table.options(seen)
+            alone, together, outcomes = known[seen]
             if coin < alone[-1]:
                 choice = bisect_right(alone, coin)
             elif table.bound - coin < together[-1]:

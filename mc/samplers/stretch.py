@@ -100,8 +100,8 @@ class Stretch:
 
     def _last(self, matters: np.ndarray, runs: np.ndarray) -> np.ndarray:
         """The mark after the last move that `matters`, in each of these runs."""
-        backward = matters.take(self.move_of).take(self.codes.compress(runs, 1)[::-1], mode="wrap")
-        return len(self.codes) - backward.argmax(axis=0)
+        made = matters.take(self.move_of).take(self.codes.compress(runs, 1), mode="wrap")
+        return len(made) - made[::-1].argmax(axis=0)
 
 
 def last_marks(steps: np.ndarray, runs: np.ndarray, limits: np.ndarray) -> np.ndarray:
@@ -135,7 +135,8 @@ def thinned_clock(rng: np.random.Generator, ceiling: np.ndarray, length: int) ->
 def wait_scale(probability: np.ndarray) -> np.ndarray:
     """−1 / ln(1 − p): an exponential with this mean, rounded up, is geometric. It is 0 if p is."""
     rate = -np.log1p(-np.minimum(probability, np.nextafter(1, 0)))
-    return np.divide(1, rate, out=np.zeros(rate.shape), where=rate > 0)
+    with np.errstate(over="ignore"):
+        return np.divide(1, rate, out=np.zeros(rate.shape), where=rate > 0)
 
 
 def timetable(rng: np.random.Generator, scale: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

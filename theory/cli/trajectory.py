@@ -225,8 +225,8 @@ def _by_mc(
     found = shown = warn_of(follow_through(plan, t, int(keeps_all), chance["workers"]))
     if picture:
         if not keeps_all:
-            drawn = t[snapshots.drawn_times(t)]
-            shown = mc.trajectories(rule, **(work | {"runs": 1}), times=drawn, snapshots=1)
+            work |= {"runs": 1, "times": t[snapshots.drawn_times(t)], "snapshots": 1}
+            shown = mc.trajectories(rule, **work)
         style.save(shown.plot_snapshots(), picture)
     facts = {"method": found.method, "approximate": found.method == "leap", "seed": found.seed}
     facts["runs"] = len(found.x)
