@@ -26,6 +26,7 @@ TOPIC = "The expansion around a symmetric state"
 #: The density of active links, in which a closure's symmetric states are best written.
 ACTIVE_LINKS = Named("ρ", r"\rho", real=True)
 _MOST_EXACT = 24  # unknowns; with more, the formulas would fill pages
+_MOST_REACTIONS = 3000  # with more, the time for the algebra runs out as they are read
 
 
 class CriticalPoint(NamedTuple):
@@ -107,7 +108,7 @@ class Problem:
         """The rate equations as formulas. Raises `TooHard` if no solution can be short."""
         rule, law, graph = self.rule, self.rule.law, self.graph
         if graph is None:
-            if len(law.states) > _MOST_EXACT:
+            if len(law.states) > _MOST_EXACT or len(law.reactions) > _MOST_REACTIONS:
                 raise TooHard
             x, sides = density_symbols(law), rates.side_totals(law)
             drift = (put_in(each.xreplace(sides), rule.given) for each in rates.drift(law))

@@ -175,7 +175,8 @@ def differential(
     symbols = list(change | at)
     place = {symbol: k for k, symbol in enumerate(symbols)}
     values = [at.get(symbol, symbol) for symbol in symbols]
-    alike = [values.index(value) for value in values]
+    last = {value: k for k, value in enumerate(values)}
+    alike = [last[value] for value in values]  # so that equal products are built once
     parts = defaultdict(list)
     for factors, coefficient in monomials(formula, place).items():
         for k, power in Counter(factors).items():
