@@ -12,6 +12,8 @@ import theory
 from theory import MModel, PairRule, fixed_points, growth_rate, load_rule
 from theory.numeric.field import Field
 from theory.numeric.fixed_points.finding import numerical_points
+from theory.symbolic.algebra.polynomials import Budget, Ring
+from theory.symbolic.algebra.quadratic import possibly_real_roots
 from theory.symbolic.typeset.printing import text
 
 RULES = Path(__file__).parents[1] / "data/rules"
@@ -340,3 +342,12 @@ def test_at_a_bifurcation_the_search_finds_one_marginal_point(rule, count):
 def test_the_faces_of_a_rule_that_looks_at_its_neighbours():
     points = fixed_points(load_rule("nonlinear-voter").with_values(Q=2))
     assert [point.numbers for point in points] == [(1, 0), (0, 1), (0.5, 0.5)]
+
+
+def test_a_square_root_keeps_its_radicand_whole():
+    """Split into √b √(c − a), it would hide which roots lie in the simplex."""
+    a, b, c = sp.symbols("a b c", positive=True)
+    ring = Ring([a, b, c], Budget(1))
+    coefficients = [ring.quotient(each)[0] for each in (a * b - b * c, sp.S.Zero, sp.S.One)]
+    roots = possibly_real_roots(ring, coefficients)
+    assert set(roots) == {sp.sqrt(b * c - a * b), -sp.sqrt(b * c - a * b)}

@@ -152,3 +152,11 @@ def test_a_mean_that_would_take_long_is_cut_short_and_says_so(cli):
     assert (len(result.json["f"]), result.json["mean_digits"]) == (4001, 15)
     assert result.json["mean"] == "13.7697243293746"
     assert "--mean" in result.err
+
+
+def test_digits_that_would_take_hours_are_refused():
+    with pytest.raises(theory.InputError, match="hours; ask for fewer"):
+        theory.second_stage_mean(5, 1000, digits=10_000)
+    graph = theory.network("scale-free:10", N=20_000, rng=1)
+    with pytest.raises(theory.InputError, match="hours; ask for fewer"):
+        theory.f_network(5, graph, digits=10_000)

@@ -191,3 +191,12 @@ def test_the_large_r_limit_keeps_the_scale_of_the_rates():
 def test_a_closure_outside_its_range_says_so():
     assert "not polarized" in theory.derive("closure", MModel(2, r="1/3")).text()
     assert "not polarized" not in theory.derive("closure", MModel(2, r=3)).text()
+
+
+@pytest.mark.parametrize("topic", ["rates", "stability", "tipping-point", "closure", "escape"])
+def test_a_long_power_is_not_multiplied_out(topic):
+    parameters = sp.symbols("a:f")
+    rule = MModel(2, p=(sum(parameters) / 6) ** 30, q=parameters[0])
+    page = theory.derive(topic, rule).text()
+    assert ")**30" in page
+    assert len(page) < 10_000

@@ -30,6 +30,7 @@ def f(
     from theory.model.graphs import kind_of
     from theory.numeric.digits import checked_digits
     from theory.numeric.second_stage.mean import estimated_seconds
+    from theory.numeric.second_stage.step_rates import MOST_SECONDS
     from theory.precision import decimal
 
     count = checked_digits(digits)
@@ -54,9 +55,10 @@ def f(
     seconds = estimated_seconds(strongest, graph, count)
     gives_all_digits = mean_only or (as_json and seconds < _PATIENCE)
     mean_digits = count if gives_all_digits else min(count, _SHORT_MEAN)
-    if mean_digits < count:
+    is_possible = seconds <= MOST_SECONDS
+    if is_possible and mean_digits < count:
         console.note(f"--mean gives all {count} digits of the mean, in {_about(seconds)}")
-    elif seconds > _PATIENCE:
+    elif is_possible and seconds > _PATIENCE:
         console.note(f"{count} digits of the mean take {_about(seconds)}; Ctrl-C stops")
     mean = theory.second_stage_mean(strongest, agents, network=graph, digits=mean_digits)
     shown = decimal(mean, mean_digits)

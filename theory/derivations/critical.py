@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from mc.support.inputs import InputError
+from mc.support.progress import stage
 from theory.derivations.document import Step
 from theory.derivations.exact_number import as_condition, is_short, printed_number, stated
 from theory.derivations.numpy_module import Function
@@ -51,7 +52,7 @@ class Critical:
 
     @cached_property
     def closed(self) -> ClosedForms | None:
-        with suppress(TooHard):
+        with suppress(TooHard), stage("solving for the symmetric state"):
             return ClosedForms(self.problem, self.order, self.digits, self.seconds)
         return None
 

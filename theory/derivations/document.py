@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from mc.support.inputs import InputError, whole
+from mc.support.progress import counted, stage
 from theory.derivations.numpy_module import Function, module_source
 from theory.model.structure import Structure
 from theory.numeric.fixed_points.finding import FixedPoints
@@ -21,6 +22,7 @@ from theory.symbolic.typeset.printing import latex, text
 from theory.symbolic.typeset.results import Equations, right_sides, tex_rows
 
 _COLUMNS = 100
+_WRITING = "writing the formulas"
 _ROWS_A_BLOCK = 40  # TeX holds a whole block in memory
 _FORMULA = re.compile(r"\$(.+?)\$")
 _SIGNS = "Read either all the upper signs or all the lower ones."
@@ -133,7 +135,7 @@ class Derivation:
                 "condition_latex": None if condition is sp.true else latex(condition),
             }
             for _, relations, condition, _ in self._printed
-            for relation in relations
+            for relation in counted(_WRITING, relations)
         ]
 
     def text(self) -> str:
@@ -141,7 +143,7 @@ class Derivation:
         parts = [f"{self.topic}: {self.subject}"]
         for paragraph in self._explained(text):
             parts.append(_remark_text(paragraph))
-            lines = [f"    {text(relation)}" for relation in paragraph.relations]
+            lines = [f"    {text(relation)}" for relation in counted(_WRITING, paragraph.relations)]
             if paragraph.condition is not sp.true:
                 lines.append(f"  valid for {text(paragraph.condition)}")
             if lines:
@@ -162,6 +164,7 @@ class Derivation:
                 parts[-1] += f"\n\\begin{{align*}}\n{block}\n\\end{{align*}}"
         return _latex_document("\n\n".join(parts))
 
+    @stage("writing the module")
     def python(self) -> str:
         """A module that needs numpy alone. Its functions raise ValueError outside their range."""
         states = self.structure.law.states if self.structure else ()
@@ -176,6 +179,7 @@ class Derivation:
         return "\n\n".join(parts)
 
     @cached_property
+    @stage("preparing the formulas")
     def _groups(self) -> list[Shown]:
         return display([step.equations for step in self.steps], self.structure)
 

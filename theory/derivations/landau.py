@@ -6,6 +6,7 @@ from typing import Any
 import sympy as sp
 
 from mc.support.inputs import InputError
+from mc.support.progress import stage
 from theory.derivations.critical import LONGEST, Critical, decimal_of, definitions
 from theory.derivations.document import Derivation, Step
 from theory.derivations.exact_number import is_short, printed_number, stated
@@ -88,6 +89,7 @@ class _Landau:
         series = a * m + b * m**3 + c * m**5
         return Step(remark, equations([(m, self.problem.order_parameter), (_RATE, series)]))
 
+    @stage("expanding in the order parameter")
     def _expanded(self) -> Expansion | None:
         """To the fifth order if that is cheap, and else to the third."""
         if self.closed is None:
@@ -159,6 +161,10 @@ class _Landau:
                 found = [self._exact_point(closed, each) for each in points]
             none = "On the critical line $b$ is nowhere 0, so there is no tricritical point."
         if found is None and len(critical.unknown) == 2 and critical.has_numbers:
+            if critical.numbers.system.size > numerical.MOST_FOR_TRICRITICAL:
+                remark = "With so many equations, a tricritical point is not searched for."
+                self.steps.append(Step(remark))
+                return
             digits = critical.numerical_digits(numerical.TRICRITICAL_DIGITS)
             found = [self._point(point, digits, {}) for point in critical.numbers.tricritical()]
             none = (

@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 from sympy.printing.numpy import NumPyPrinter
 
+from mc.support.progress import counted
 from theory.derivations import module_helpers
 from theory.model.law import State
 from theory.numeric.gateway import fits_double, is_long
@@ -219,7 +220,9 @@ class _Writer:
 
     def _code(self, value: Any) -> str:
         if isinstance(value, list | tuple):
-            entries = "".join(f"        {self._code(entry)},\n" for entry in value)
+            entries = "".join(
+                f"        {self._code(entry)},\n" for entry in counted("entries", value)
+            )
             return f"_stack(\n{entries}    )"
         return self._formula(value)
 

@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from mc.support.inputs import InputError
+from mc.support.progress import stage
 from mc.support.requests import as_rule
 from theory.derivations.document import Derivation
 from theory.model.rule import Rule
@@ -72,7 +73,8 @@ def derive(topic: str, rule: Rule | None = None, **options: Any) -> Derivation:
         raise InputError(f"the topic {topic} takes no {min(unused)}; leave that option out")
     if rule is not None:
         rule.require_shares()
-    return derivation(rule, **given)
+    with stage(f"deriving the topic {topic}"):
+        return derivation(rule, **given)
 
 
 def _graph(

@@ -11,6 +11,7 @@ from xml.sax.saxutils import escape
 import sympy as sp
 
 from mc.support.inputs import InputError
+from mc.support.progress import counted
 from mc.support.requests import as_rule
 from mc.support.start import Start, StartLike
 from theory.model.comparisons import Comparison
@@ -129,7 +130,8 @@ def to_sbml(
             BoundaryCondition=kind >= size,
             Constant=False,
         )
-    for number, (reactants, products, rate) in enumerate(rule.law.reactions, start=1):
+    reactions = counted("writing the reactions", rule.law.reactions)
+    for number, (reactants, products, rate) in enumerate(reactions, start=1):
         reaction = _set(model.createReaction(), Id=f"reaction_{number}", Reversible=False)
         for create, kinds in (
             (reaction.createReactant, reactants),

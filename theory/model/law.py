@@ -17,6 +17,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from mc.support.inputs import InputError
+from mc.support.progress import counted
 from theory.model.neighbourhood import Neighbourhood, neighbourhood_of, varies
 
 State = int | str
@@ -194,7 +195,7 @@ class Law:
     def reactions(self) -> tuple[Reaction, ...]:
         """All the ways in which the counts can change."""
         merged = defaultdict(list)
-        for before, after, probability, orders in self.moves:
+        for before, after, probability, orders in counted("listing the reactions", self.moves):
             reactants, products = tuple(sorted(before)), tuple(sorted(after))
             if reactants != products:
                 merged[reactants, products].append(multiple(orders, probability))

@@ -137,8 +137,11 @@ class Structure:
 
         @cache
         def holds(of_types: Order, of_states: Order) -> bool:
-            if of_types != same_types and of_states != same_states and holds(same_types, of_states):
-                return holds(of_types, same_states)  # symmetries form a group
+            if of_types != same_types and of_states != same_states:
+                # Symmetries form a group, so if one part is a symmetry, the other decides.
+                parts = holds(of_types, same_states), holds(same_types, of_states)
+                if any(parts):
+                    return all(parts)
             return self.is_symmetry(self._of_kinds(of_types, of_states))
 
         swaps = [

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from mc.support.inputs import whole
+from mc.support.progress import counted
 from theory import limits
 from theory.model.law import Block, Kind, Law, Move, Zealots, count_orders, parameter
 
@@ -62,7 +63,7 @@ def with_types(types: tuple[TypeLaw, ...]) -> Law:
     _require_few(sum(_count_casts(move, of_any_type) for t in types for move in t.law.moves))
     moves: list[Move] = []
     parameters: list[sp.Symbol] = []
-    for each, block in zip(types, blocks, strict=True):
+    for each, block in zip(counted("the moves of each type", types), blocks, strict=True):
         own = {symbol: own_symbol(each.name, symbol) for symbol in each.owned}
         parameters += [own.get(symbol, symbol) for symbol in each.law.parameters]
         for move in each.law.moves:

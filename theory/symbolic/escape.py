@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from mc.support.progress import counted, stage
 from theory.model.functions import MOST_TERMS, count_terms
 from theory.model.law import Agents, Law
 from theory.symbolic import rates
@@ -36,9 +37,9 @@ def jump_rates(law: Law) -> dict[Jump, sp.Expr]:
 
 def rate_corrections(law: Law) -> dict[Jump, sp.Expr]:
     """u: the next term of each jump's rate, which arises since no agent is picked twice."""
-    shares = rates.shares(law)
+    shares, reactions = rates.shares(law), counted("the terms of the order 1/N", law.reactions)
     return _by_jump(
-        law, (rate * _first_order(reactants, shares) for reactants, _, rate in law.reactions)
+        law, (rate * _first_order(reactants, shares) for reactants, _, rate in reactions)
     )
 
 
@@ -76,6 +77,7 @@ def hamiltonian(law: Law) -> sp.Expr:
 
 
 @lru_cache(maxsize=8)
+@stage("Hamilton's equations")
 def hamilton_equations(law: Law, H: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
     """dx/dt = ∂H/∂θ and dθ/dt = −∂H/∂x, in state order."""
     momenta, densities = momentum_symbols(law), density_symbols(law)

@@ -15,6 +15,7 @@ from typing import Any
 import sympy as sp
 
 from mc.support.inputs import InputError
+from mc.support.progress import counted
 from mc.support.requests import as_rule
 from theory.model.arithmetic import read_number
 from theory.model.law import State
@@ -116,7 +117,7 @@ def laplace_solution(rule: Source, *, initial: Sequence[Any] | None = None) -> L
         last = mass - _inverted(chain(*solved[:-1]))
     else:
         last = _inverted(solved[-1]) + mass - sp.Add(*start)
-    in_time = [*map(_inverted, solved[:-1]), last]
+    in_time = [*map(_inverted, counted("inverting the transforms", solved[:-1])), last]
     return LaplaceSolution(
         time_scale=scale,
         system=equations(

@@ -5,10 +5,12 @@ from functools import lru_cache
 
 import sympy as sp
 
+from mc.support.progress import counted
 from mc.support.requests import as_rule
 from theory.model.law import Law
 from theory.model.rule import Rule
 from theory.symbolic.algebra.conservation import conservation_laws
+from theory.symbolic.algebra.rearranging import replacing
 from theory.symbolic.notation import density_symbols
 from theory.symbolic.rates import reaction_rates
 
@@ -36,10 +38,14 @@ def noise_matrix(rule: Rule) -> sp.ImmutableMatrix:
 
 @lru_cache(maxsize=16)
 def _noise_matrix(law: Law, given: frozenset[tuple[sp.Symbol, sp.Expr]]) -> sp.ImmutableMatrix:
-    terms, values = defaultdict(list), dict(given)
-    for reaction, formula in zip(law.reactions, reaction_rates(law), strict=True):
-        rate, jump = sp.S(formula.xreplace(values)), reaction.jump
-        multiples = {n: n * rate for n in {a * b for a in jump.values() for b in jump.values()}}
+    terms, valued = defaultdict(list), replacing(dict(given))
+    reactions = counted("the noise of each reaction", law.reactions)
+    for reaction, formula in zip(reactions, reaction_rates(law), strict=True):
+        rate, jump = valued(formula), reaction.jump
+        multiples = {
+            n: n * rate if n != 1 else rate
+            for n in {a * b for a in jump.values() for b in jump.values()}
+        }
         for row, a in jump.items():
             for column, b in jump.items():
                 if row <= column:

@@ -17,7 +17,7 @@ from theory.model.structure import Order, Structure, structure_of
 from theory.symbolic.algebra.gradient import gradient
 from theory.symbolic.algebra.monomials import Factors, monomials
 from theory.symbolic.algebra.polynomials import TooHard
-from theory.symbolic.algebra.rearranging import cancelled
+from theory.symbolic.algebra.rearranging import cancelled, common_factor_out
 from theory.symbolic.notation import SIGMA, density_symbols
 
 Sides = tuple[Order, ...]
@@ -138,7 +138,7 @@ def drift(law: Law, sides: Sides = ()) -> tuple[sp.Expr, ...]:
 
 
 def _grouped(sigma: sp.Expr, fluxes: sp.Expr) -> sp.Expr:
-    return fluxes if sigma == 1 else sp.Mul(sigma, *sp.Mul.make_args(sp.factor_terms(fluxes)))
+    return fluxes if sigma == 1 else sp.Mul(sigma, *sp.Mul.make_args(common_factor_out(fluxes)))
 
 
 def side_totals(law: Law, sides: Sides = ()) -> dict[sp.Symbol, sp.Expr]:

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from mc.support.caveats import Caveat, CaveatWarning, seeded_by_rng
 from mc.support.inputs import InputError
+from mc.support.progress import stage
 from mc.support.requests import resolve_seed
 from theory.files.networks.agents import is_table
 from theory.files.networks.file import read_network_file
@@ -118,6 +119,7 @@ def network(
     return made
 
 
+@stage("reading the network")
 def _listed(source: Any, reading: Reading, N: Any, rng: Any) -> tuple[str, EdgeList]:
     """The source's name, and its edges."""
     if graphs.kind_of(source):

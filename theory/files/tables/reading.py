@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mc.support.inputs import InputError
+from mc.support.progress import stage
 from theory import limits
 from theory.files.tables.binary import binary_tables
 from theory.files.tables.delimited import text_table
@@ -45,6 +46,7 @@ def read_table(
     return headed(only_sheet(tables, sheet, has_names))
 
 
+@stage("reading a table")
 def open_tables(
     source: Any,
     most_bytes: int,

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from mc.support.progress import stage
 from theory.model.comparisons import Comparison
 from theory.numeric.closures.neighbourhoods import Neighbourhoods
 from theory.numeric.gateway import compiled
@@ -91,6 +92,7 @@ class Equations:
 
 
 @lru_cache(maxsize=16)
+@stage("compiling the closure")
 def _steps(closure: Closure) -> list[_Step]:
     groups = [*filter(None, closure.definitions.values()), closure.rates]
     return [step for formulas in groups for step in _steps_for(formulas)]

@@ -7,6 +7,7 @@ import mpmath
 import sympy as sp
 
 from mc.support.inputs import InputError
+from mc.support.progress import stage
 from mc.support.requests import as_rule
 from theory.model.rule import Rule
 from theory.numeric.digits import USUAL_DIGITS, checked_digits, require_no_digits
@@ -14,7 +15,15 @@ from theory.numeric.fixed_points.polarized import ending
 from theory.numeric.fixed_points.trials import at_trial_values
 from theory.symbolic.algebra.characteristic import characteristic
 from theory.symbolic.algebra.main_variable import eliminate, in_powers
-from theory.symbolic.algebra.polynomials import Polynomial, TooHard, TooLarge, primitive, rational
+from theory.symbolic.algebra.polynomials import (
+    Budget,
+    Polynomial,
+    Ring,
+    TooHard,
+    TooLarge,
+    primitive,
+    rational,
+)
 from theory.symbolic.fixed_points.communities import (
     Communities,
     PolarizedEquations,
@@ -27,6 +36,7 @@ from theory.symbolic.ladder import MissingProperty
 from theory.symbolic.notation import r
 
 _MOST_STATES = 8  # of one community, for exact polynomials
+_SECONDS = 2  # of algebra, for a determinant
 _MOST_WORK = 3 * 10**6  # of one resultant
 
 
@@ -112,13 +122,18 @@ class ExactPolarization:
         return found
 
     @cached_property
+    @stage("the polynomial of the critical contact")
     def condition(self) -> Polynomial | None:
         """The irreducible polynomial that is 0 at c*."""
         if not self.is_small:
             return None
         equations, variable = self.equations, self.ring.gens[self.equations.size]
         matrix = equations.jacobian(-1 if self.ending.kind == "pitchfork" else 1)
-        chi = characteristic(matrix, [variable] * equations.size)  # an idle generator stands for λ
+        times = Ring(self.ring.symbols, Budget(_SECONDS)).times
+        try:  # an idle generator stands for λ
+            chi = characteristic(matrix, [variable] * equations.size, times)
+        except TooHard:
+            return None
         determinant = self.ring.coefficients(chi, equations.size)[0]
         return self._eliminated(
             [*equations.drift, determinant], self._minor, [equations.main_coordinate]

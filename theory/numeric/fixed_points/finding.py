@@ -7,6 +7,7 @@ from flint import fmpq
 
 from mc.support.caveats import Caveat
 from mc.support.inputs import InputError
+from mc.support.progress import counted, stage
 from mc.support.requests import as_rule
 from theory.model.law import Law
 from theory.model.rule import Rule
@@ -35,6 +36,7 @@ _AT_DEFAULTS = (
 )
 _ONLY_SYMMETRIC = "Points may be missing, above all any that no symmetry keeps"
 _IN_GENERAL = "The list holds for almost all values of the parameters; special ones may add to it."
+_DESCRIBING = "the range and stability of each fixed point"
 _ROUNDING = fmpq(1, 10**15)
 #: Two densities closer than this are the same; the second is for those that are decimals.
 _SAME_FORMULA, _SAME_DECIMAL = 1e-30, 1e-13
@@ -69,7 +71,7 @@ def fixed_points(rule: Rule, *, seconds: float = 6) -> FixedPoints:
     share = seconds if rule.unset else seconds / 3
     general = _solved(rule.symbolic_structure, share, bool(rule.unset))
     solutions = _distinct(rule.symbolic_structure, general.found)
-    described = {s: point for s in solutions if (point := describe(rule, s))}
+    described = {s: point for s in counted(_DESCRIBING, solutions) if (point := describe(rule, s))}
     points, valued = list(described.values()), general
     if rule.values != rule.given:
         # The defaults may be special values, or the only ones for which there is a closed form.
@@ -158,7 +160,7 @@ def _only_at_defaults(rule: Rule, valued: Solutions, known: list[Solution]) -> I
 def _searched(rule: Rule) -> Iterator[FixedPoint]:
     blocks = list(zip(rule.law.free_blocks, rule.structure.totals, strict=False))
     field = Field(rule)
-    for x, dimension in search(field):
+    for x, dimension in counted(_DESCRIBING, list(search(field))):
         densities = [sp.Float(density) if density else sp.S.Zero for density in x]
         exact = in_simple_fractions(field, x, _ROUNDING, SIMPLE_DENOMINATOR)
         if exact and all(bool(a) == bool(b) for a, b in zip(exact, x, strict=True)):
@@ -195,6 +197,7 @@ def _without_edges(law: Law, points: list[FixedPoint]) -> list[FixedPoint]:
     return sorted((point for point in points if not _is_edge(law, point.x, whole)), key=_order)
 
 
+@stage("telling the solutions apart")
 def _distinct(structure: Structure, solutions: list[Solution]) -> list[Solution]:
     """Those that may lie in the simplex, and are not just part of another."""
     if ladder_solutions(structure):

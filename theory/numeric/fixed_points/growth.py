@@ -7,6 +7,7 @@ import sympy as sp
 from flint import fmpq, fmpq_mat, fmpq_poly
 
 from mc.support.inputs import SolverError
+from mc.support.progress import stage
 from mc.support.requests import as_rule
 from theory.model.rule import Rule
 from theory.numeric import polynomial_roots as roots
@@ -24,6 +25,7 @@ from theory.symbolic.ladder import MissingProperty
 from theory.symbolic.notation import density_symbols
 
 
+@stage("the growth rate")
 def growth_rate(rule: Rule, *, digits: int = 15) -> mpmath.mpf | sp.Basic:
     """λ, the rate at which a small bias grows at the mixed state.
 

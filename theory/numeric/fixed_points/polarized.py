@@ -14,6 +14,7 @@ import numpy as np
 from flint import fmpq
 
 from mc.support.inputs import InputError, SolverError
+from mc.support.progress import stage
 from theory.numeric.continuation import Curve, CurvePoint, EndOfCurve
 from theory.numeric.digits import rounded
 from theory.numeric.fixed_points.sparse import SparseRows, solve_sparse
@@ -67,6 +68,7 @@ class Ending:
     x: list[float]
 
 
+@stage("following the polarized state")
 def ending(communities: Communities, digits: int = 15) -> Ending:
     """For communities whose other parameters have values."""
     communities.rule.with_values({communities.contact.name: 1}).require_numbers()

@@ -10,6 +10,7 @@ from scipy.linalg import null_space
 from scipy.optimize import brentq
 
 from mc.support.inputs import SolverError
+from mc.support.progress import counted
 from theory.model.law import parameter
 from theory.numeric.closures.system import ClosureSystem
 from theory.numeric.field import Field
@@ -24,6 +25,8 @@ CRITICAL_DIGITS, TRICRITICAL_DIGITS, COEFFICIENT_DIGITS = 10, 6, 4
 LEAST, LARGEST = 1e-3, 100
 _GRID = np.sort([*np.geomspace(LEAST, LARGEST, 35), 0.999])
 _COARSE_GRID = _GRID[::2]
+#: Unknowns. A search for a tricritical point solves their equations some thousand times.
+MOST_FOR_TRICRITICAL = 300
 _SETTLING_TIME = 1e3
 _NEWTON_STEPS = 25
 _NO_GROWTH = 1e-8
@@ -125,13 +128,19 @@ class NumericalLandau:
 
     def critical(self, others: dict[sp.Symbol, float]) -> list[dict[sp.Symbol, float]]:
         """The values of the first free parameter at which the growth rate changes its sign."""
+        return list(self._critical_from_above(others))[::-1]
 
+    def _critical_from_above(
+        self, others: dict[sp.Symbol, float]
+    ) -> Iterator[dict[sp.Symbol, float]]:
         def at(value: float) -> dict[sp.Symbol, float]:
             return {self.free[0]: value} | others
 
         grid = [value for value in _GRID[::-1] if self._allows(at(value))]
-        roots = sorted(_sign_changes(lambda value: self.growth_rate(at(value)), grid, 1e-14))
-        return [at(root) for root in roots if self._is_otherwise_stable(at(root))]
+        roots = _sign_changes(
+            lambda value: self.growth_rate(at(value)), grid, 1e-14, "a critical point"
+        )
+        return (at(root) for root in roots if self._is_otherwise_stable(at(root)))
 
     def _allows(self, values: dict[sp.Symbol, float]) -> bool:
         defaults = {s: self.problem.rule.defaults.get(s) for s in self.problem.free}
@@ -149,18 +158,20 @@ class NumericalLandau:
 
     def tricritical(self) -> list[CriticalPoint]:
         """Where b changes its sign along the critical line, in the second free parameter."""
-        other = self.free[1]
+
+        def highest(value: float) -> dict[sp.Symbol, float]:
+            return next(self._critical_from_above({self.free[1]: value}), {})
 
         def b(value: float) -> float:
-            found = self.critical({other: value})
-            return self.coefficients(found[-1])[1] if found else np.nan
+            return self.coefficients(found)[1] if (found := highest(value)) else np.nan
 
-        roots = _sign_changes(b, _COARSE_GRID.tolist(), 10.0 ** -(TRICRITICAL_DIGITS + 2))
-        return [self.point(self.critical({other: root})[-1]) for root in roots]
+        tolerance = 10.0 ** -(TRICRITICAL_DIGITS + 2)
+        roots = _sign_changes(b, _COARSE_GRID.tolist(), tolerance, "a tricritical point")
+        return [self.point(highest(root)) for root in roots]
 
 
 def _sign_changes(
-    function: Callable[[float], float], grid: list[float], tolerance: float
+    function: Callable[[float], float], grid: list[float], tolerance: float, sought: str
 ) -> Iterator[float]:
     """The roots between neighbours of the grid at which the function is known and clearly not 0."""
 
@@ -170,8 +181,8 @@ def _sign_changes(
         except SolverError:
             return np.nan
 
-    samples = [(value, known(value)) for value in grid]
-    signed = [(value, found) for value, found in samples if not abs(found) < _NO_GROWTH]
+    samples = ((value, known(value)) for value in counted(f"searching for {sought}", grid))
+    signed = ((value, found) for value, found in samples if not abs(found) < _NO_GROWTH)
     for (one, left), (other, right) in pairwise(signed):
         if left * right < 0:
             yield brentq(function, one, other, xtol=1e-300, rtol=tolerance)

@@ -10,14 +10,19 @@ from itertools import count
 from typing import Any
 
 import mpmath
-import numpy as np
 
 from mc.support.inputs import InputError, SolverError
+from mc.support.progress import stage
 from mc.support.requests import as_network, resolve_seed
 from theory.model.network import Network
 from theory.numeric.digits import checked_digits, rising_root, rounded
 from theory.numeric.second_stage.f_mn import checked_agents
-from theory.numeric.second_stage.step_rates import StepRates
+from theory.numeric.second_stage.step_rates import (
+    StepRates,
+    count_rates,
+    require_affordable,
+    seconds_to_prepare,
+)
 from theory.symbolic.second_stage import steps_to_take
 
 _FEWEST_DIGITS = 12  # of the quadrature, so that ∫ F′ dt does not come out right by chance
@@ -42,14 +47,16 @@ def second_stage_mean(
         An mpmath number that rounds correctly to those digits.
 
     Raises:
-        InputError: if M is 1, or neither N nor a network is given.
+        InputError: if M is 1, neither N nor a network is given, or it would take hours.
         SolverError: if the agents' rates differ so widely that the integral does not converge.
 
     >>> mpmath.nstr(second_stage_mean(5, 1000, digits=25), 25)
     '13.76972432937457753725013'
     """
     network = as_network(network, N, resolve_seed(None))
-    return rounded(partial(_mean, steps_to_take(M), _agents(N, network)), checked_digits(digits))
+    steps, agents, digits = steps_to_take(M), _agents(N, network), checked_digits(digits)
+    require_affordable(estimated_seconds(M, network, digits), digits)
+    return rounded(partial(_mean, steps, agents), digits)
 
 
 def estimated_seconds(M: Any, network: Network | None, digits: int) -> float:
@@ -57,12 +64,9 @@ def estimated_seconds(M: Any, network: Network | None, digits: int) -> float:
     steps = steps_to_take(M)
     terms = min(steps, 10 * (steps + 5 * digits) ** 0.5 * (digits / 15) ** 0.5)
     seconds_per_rate = 1e-4 + 3e-9 * digits**2 + terms * (3e-7 + 2e-11 * digits**2)
-    rates = 1
-    if network is not None:
-        distinct = len(np.unique(network.meeting_rates.astype(np.float32)))
-        rates = min(distinct, 8 * (digits + 10))
+    rates = min(count_rates(network), 8 * (digits + 10))
     nodes = 4.5 * (digits + 5)
-    return nodes * (rates + 1) * seconds_per_rate
+    return nodes * (rates + 1) * seconds_per_rate + seconds_to_prepare(network, digits)
 
 
 def _agents(N: Any, network: Network | None) -> int | Network:
@@ -75,6 +79,7 @@ def _agents(N: Any, network: Network | None) -> int | Network:
     return network
 
 
+@stage("the mean of the second stage")
 def _mean(steps: int, agents: int | Network, mp: Any, digits: int) -> Any:
     digits = max(digits, _FEWEST_DIGITS)
     rates = StepRates(mp, steps, agents, digits)

@@ -5,11 +5,12 @@ from typing import Any
 
 import mpmath
 
+from mc.support.progress import stage
 from mc.support.requests import as_network, resolve_seed
 from theory.model.network import Network
 from theory.numeric.digits import checked_digits, rising_root, rounded
 from theory.numeric.second_stage.f_mn import still_behind
-from theory.numeric.second_stage.step_rates import StepRates
+from theory.numeric.second_stage.step_rates import StepRates, require_affordable, seconds_to_prepare
 from theory.symbolic.second_stage import steps_to_take
 
 
@@ -28,16 +29,19 @@ def f_network(M: Any, network: Network, *, digits: int = 15) -> mpmath.mpf:
         An mpmath number that rounds correctly to those digits.
 
     Raises:
-        InputError: if M is 1, which has no second stage.
+        InputError: if M is 1, which has no second stage, or if it would take hours.
 
     >>> import networkx, theory
     >>> mpmath.nstr(f_network(5, theory.network(networkx.karate_club_graph()), digits=20), 20)
     '12.46081130221131949'
     """
     network = as_network(network, None, resolve_seed(None))
-    return rounded(partial(_root, steps_to_take(M), network), checked_digits(digits))
+    steps, digits = steps_to_take(M), checked_digits(digits)
+    require_affordable(seconds_to_prepare(network, digits), digits)
+    return rounded(partial(_root, steps, network), digits)
 
 
+@stage("the root f")
 def _root(steps: int, network: Network, mp: Any, digits: int) -> Any:
     """If the slowest agent is rarely through, interpolated sums need that many more digits."""
     f = mp.mpf(steps)

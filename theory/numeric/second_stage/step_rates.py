@@ -16,9 +16,11 @@ import numpy as np
 from mc.support.inputs import InputError
 from theory.model.network import Network
 from theory.numeric.second_stage.f_mn import still_behind
+from theory.progress import duration
 
 #: Rates that lie close together, each with its number of agents.
 Band = list[tuple[Any, Any]]
+MOST_SECONDS = 3600
 
 
 class StepRates:
@@ -107,6 +109,21 @@ class StepRates:
             )
             for j, weight in zip(odd, weights.entries(), strict=True)
         ]
+
+
+def seconds_to_prepare(network: Network | None, digits: int) -> float:
+    """What a few sums over the rates take on one core, to a factor of a few, from fitted costs."""
+    return 4e-9 * count_rates(network) * digits**2
+
+
+def count_rates(network: Network | None) -> int:
+    """About how many different ones there are."""
+    return 1 if network is None else len(np.unique(network.meeting_rates.astype(np.float32)))
+
+
+def require_affordable(seconds: float, digits: int) -> None:
+    if seconds > MOST_SECONDS:
+        raise InputError(f"{digits} digits would take about {duration(seconds)}; ask for fewer")
 
 
 def _checked(network: Any) -> Network:

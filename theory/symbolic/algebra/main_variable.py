@@ -21,6 +21,7 @@ from theory.symbolic.algebra.polynomials import (
 
 #: A factor counts as 0 at a point if its terms cancel to this part of their size.
 _CANCELLED = fmpq(1, 10**9)
+_MOST_FACTORED = 10_000  # terms; more take seconds, and leave too many for the next resultant
 
 
 def evaluated(formula: sp.Expr, values: Mapping[sp.Symbol, Any]) -> Any:
@@ -115,8 +116,8 @@ def vanishing_factor(polynomial: fmpq_mpoly, point: Sequence[fmpq]) -> fmpq_mpol
     """The irreducible factor that is 0 at a point, which is known to ten digits or so."""
 
     def miss(factor: fmpq_mpoly) -> fmpq:
-        terms = [c * math.prod(map(pow, point, map(int, powers))) for powers, c in factor.terms()]
-        return abs(sum(terms)) / (sum(map(abs, terms)) or 1)
+        sizes = factor.context().from_dict({powers: abs(c) for powers, c in factor.terms()})
+        return abs(factor(*point)) / (sizes(*map(abs, point)) or 1)
 
     best = min((factor for factor, _ in polynomial.factor()[1]), key=miss, default=None)
     return best if best is not None and miss(best) < _CANCELLED else None
@@ -135,6 +136,8 @@ def eliminate(
     """
 
     def through_point(polynomial: fmpq_mpoly) -> fmpq_mpoly:
+        if len(polynomial) > _MOST_FACTORED:
+            raise TooLarge
         if (factor := vanishing_factor(polynomial, point)) is None:
             raise TooHard
         return factor

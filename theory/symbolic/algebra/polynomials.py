@@ -156,11 +156,14 @@ class Ring:
     def coefficients(self, polynomial: Polynomial, k: int) -> list[Polynomial]:
         """Those of the k-th generator, by rising power."""
         self.budget.spend(len(polynomial) * len(self.gens))
-        parts = []
-        for _ in range(max(polynomial.degrees()[k], 0)):
-            polynomial, lowest = divmod(polynomial, self.gens[k])
-            parts.append(lowest)
-        return [*parts, polynomial]
+
+        def first(count: int, part: Polynomial) -> list[Polynomial]:
+            if count <= 1:
+                return [part]
+            high, low = divmod(part, self.gens[k] ** (count // 2))
+            return first(count // 2, low) + first(count - count // 2, high)
+
+        return first(int(polynomial.degrees()[k]) + 1, polynomial)
 
     def resultant(self, first: Polynomial, second: Polynomial, k: int) -> Polynomial:
         """It is 0 where the two have a common root in the k-th generator."""

@@ -1,7 +1,8 @@
 """Rearrangements that never multiply a long sum out, so that they stay fast."""
 
 from collections import Counter, defaultdict
-from functools import lru_cache, reduce
+from collections.abc import Callable, Mapping
+from functools import cache, lru_cache, reduce
 from operator import and_, or_
 
 import sympy as sp
@@ -43,6 +44,19 @@ def without_long_powers(
         hidden[power.base] = content * symbols[rest]
     meanings = {symbol: rest for rest, symbol in symbols.items()}
     return [sp.S(formula.xreplace(hidden)) for formula in formulas], meanings
+
+
+def replacing(new: Mapping[sp.Expr, sp.Expr]) -> Callable[[sp.Expr], sp.Expr]:
+    """`xreplace(new)` for many formulas. A part that they share is rebuilt only once."""
+
+    @cache
+    def replaced(formula: sp.Expr) -> sp.Expr:
+        if formula in new:
+            return new[formula]
+        parts = tuple(map(replaced, formula.args))
+        return formula if parts == formula.args else formula.func(*parts)
+
+    return replaced
 
 
 def unnested(formula: sp.Expr) -> sp.Expr:

@@ -15,6 +15,7 @@ from itertools import product
 import sympy as sp
 from flint import fmpq
 
+from mc.support.progress import counted, stage
 from theory.errors import SolverError
 from theory.model.functions import as_rational, put_in
 from theory.model.law import Reaction
@@ -33,6 +34,7 @@ class NotTheSame(SolverError):
     """A formula for a general type differs from the one that is solved."""
 
 
+@stage("checking the general equations for each type")
 def require_same_rates(general: GeneralEquations, with_jacobian: bool = True) -> None:
     """For the rates of the hops, the drift and its Jacobian."""
     point, law = _Point(general.symbols), general.rule.law
@@ -55,6 +57,7 @@ def require_same_rates(general: GeneralEquations, with_jacobian: bool = True) ->
     point.require_equal("Jacobian", point.between_types(general.jacobian), jacobian)
 
 
+@stage("checking the general equations for each type")
 def require_same_noise(general: GeneralEquations) -> None:
     point = _Point(general.symbols)
     matrix: dict[Pair, fmpq] = defaultdict(fmpq)
@@ -77,7 +80,7 @@ class _Point:
 
     def fluxes(self) -> Iterator[tuple[Reaction, fmpq]]:
         """Each reaction, and how often it happens. The solved formulas are sums of these."""
-        for reaction in self._law.reactions:
+        for reaction in counted("reactions", self._law.reactions):
             factors = (self.shares[kind] for kind in reaction.reactants)
             yield reaction, math.prod(factors, start=self.value(reaction.rate))
 

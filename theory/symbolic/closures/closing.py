@@ -5,6 +5,7 @@ from functools import lru_cache
 import sympy as sp
 
 from mc.support.inputs import InputError
+from mc.support.progress import stage
 from theory.model.law import Law
 from theory.symbolic.closures import ame, degree, pair
 from theory.symbolic.closures.meetings import events
@@ -32,4 +33,5 @@ def closure_of(law: Law, by: str, graph: Graph, drawn: sp.Symbol | None = None) 
             '`draw="repeated"` is for rules in which the first agent alone changes; leave it out'
         )
     names = Notation(law, graph, has_counts=by == "ame")
-    return CLOSE[by](names, *events(names, drawn))
+    with stage(f"deriving {TITLES[by]}"):
+        return CLOSE[by](names, *events(names, drawn))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from mc.support.progress import stage
 from theory.model.structure import Order, Structure
 from theory.symbolic.algebra import quadratic
 from theory.symbolic.algebra.polynomials import Budget, Polynomial, Quotient, Ring
@@ -31,6 +32,7 @@ class Case(NamedTuple):
     forms: list[Quotient]
 
 
+@stage("listing the sets of occupied states")
 def closed_faces(structure: Structure, budget: Budget, labels: Order = ()) -> list[Order]:
     """The sets of states that produce no other state. A fixed point occupies one of them.
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from mc.support.progress import counted
 from theory.model.structure import Order, Structure
 from theory.symbolic.algebra import quadratic
 from theory.symbolic.algebra.polynomials import (
@@ -81,14 +82,14 @@ def closed_form_points(
         solver = Elimination(structure, budget, [x[k] - x[j] for k, j in enumerate(kept_by)])
     except TooHard as error:
         return Solutions(obstacle=error.reason)
-    for face in faces:
+    for face in counted("solving for each set of occupied states", faces):
         try:
             cases = solver.solve(solver.on_face(face))
             result.found += [s for case in cases for s in _solutions(solver, case, implicit)]
             result.faces.add(face)
         except TooHard as error:
             result.obstacle = result.obstacle or error.reason
-    for special in solver.special_cases:
+    for special in counted("special values of the parameters", solver.special_cases):
         try:
             cases = solver.solve(special, is_special=True)
             result.found += [s for case in cases for s in _solutions(solver, case, False)]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import sympy as sp
 from flint import fmpq_mpoly
@@ -81,7 +81,7 @@ class GrowthPolynomial:
     def formula(self) -> sp.Expr:
         return self.ring.collected(self.value)
 
-    @property
+    @cached_property
     def coefficients(self) -> list[fmpq_mpoly]:
         return self.ring.coefficients(self.value, 0)
 

@@ -15,7 +15,7 @@ from mc.support.progress import counted
 from theory.model.m_model import P, Q
 from theory.model.structure import Structure
 from theory.symbolic.algebra.identity import are_equal
-from theory.symbolic.algebra.rearranging import unnested, without_common_factors
+from theory.symbolic.algebra.rearranging import replacing, unnested, without_common_factors
 from theory.symbolic.fixed_points.on_ladder import mixed_ratios, rung_weights
 from theory.symbolic.ladder import MissingProperty
 from theory.symbolic.notation import SIGMA, G, Named, SideTotal, density_symbols, r
@@ -91,7 +91,7 @@ class Shorthand:
         bonds = _bond_ratios(structure, symbols, stated)
         #: r, or each r[k], in the rule's parameters.
         self.ratios = {name: ratio for name, ratio in bonds if name != ratio}
-        self._in_ratios = _substitutions(self.ratios)
+        self._forward, self._back = map(replacing, _substitutions(self.ratios))
         #: What each abbreviation stands for.
         self.meanings = self.totals | self.ratios
 
@@ -107,6 +107,8 @@ class Shorthand:
         #: The abbreviations that the equations do not define themselves.
         self.undefined = {s: v for s, v in self.meanings.items() if s not in stated}
         self._has_groups = structure is not None and structure.law.group_size > 2
+        self._without_abbreviations = replacing(self.meanings)
+        self._without_ratios = replacing(self.ratios)
         self._shortest = cache(self._shortest_form)
 
     def apply(self, relation: sp.Rel) -> sp.Rel:
@@ -136,16 +138,15 @@ class Shorthand:
 
     def _in_r(self, formula: sp.Expr) -> sp.Expr:
         """Rates stay in p and q, as 2pσ₊ − 2qσ₋ does; r is for what divides or has powers."""
-        forward, back = self._in_ratios
         powered = set().union(*(power.base.free_symbols for power in formula.atoms(sp.Pow)))
         ratios = (ratio.free_symbols for ratio in (r, *self.ratios.values()))
         if not any(each & powered and each <= formula.free_symbols for each in ratios):
             return formula
-        replaced = formula.xreplace(forward).replace(sp.Pow, _power_of_each)
-        return without_common_factors(unnested(replaced)).xreplace(back)
+        replaced = self._forward(formula).replace(sp.Pow, _power_of_each)
+        return self._back(without_common_factors(unnested(replaced)))
 
     def _spelled_out(self, formula: sp.Expr) -> sp.Expr:
-        return formula.xreplace(self.meanings).xreplace(self.ratios)
+        return self._without_ratios(self._without_abbreviations(formula))
 
     def _geometric_sums(self, relations: list[sp.Rel]) -> list[sp.Expr]:
         """The sums 1 + r + r² + … that the formulas divide by, for want of a rule that tells."""

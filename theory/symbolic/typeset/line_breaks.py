@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 from sympy.core.relational import Relational
 
+from mc.support.progress import counted
 from theory.symbolic.notation import OverTypes
 from theory.symbolic.typeset.ordering import Product
 from theory.symbolic.typeset.printing import (
@@ -45,7 +46,7 @@ def aligned(equations: Sequence[sp.Rel]) -> list[list[str]]:
     left = [width(latex(equation.lhs)) for equation in equations]
     room = LINE - max((each for each in left if each <= _WIDEST_LEFT_SIDE), default=0) - _RELATION
     blocks = []
-    for equation, size in zip(equations, left, strict=True):
+    for equation, size in zip(counted("writing the formulas", equations), left, strict=True):
         sign = _SIGNS.get(equation.rel_op, equation.rel_op)
         right = _pieces(equation.rhs, room)
         if size <= _WIDEST_LEFT_SIDE:
