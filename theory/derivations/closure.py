@@ -7,10 +7,10 @@ import sympy as sp
 from theory.derivations.document import Derivation
 from theory.derivations.numpy_module import Function
 from theory.derivations.parts import document, for_any_M, told
+from theory.long_powers import factored
 from theory.model.m_model import P, Q
 from theory.model.rule import Rule
 from theory.symbolic import closure, constant_current
-from theory.symbolic.algebra.rearranging import factored
 from theory.symbolic.any_M import forms as general
 from theory.symbolic.any_M.ladder import M, k
 from theory.symbolic.closure import m0

@@ -25,6 +25,7 @@ from theory.derivations.exact_number import (
 from theory.derivations.numpy_module import Function
 from theory.derivations.parts import document
 from theory.derivations.stability_series import MOST_ROWS, series_steps
+from theory.long_powers import factored
 from theory.model.rule import Rule
 from theory.numeric.digits import USUAL_DIGITS, checked_digits
 from theory.numeric.fixed_points import growth_formula
@@ -37,7 +38,6 @@ from theory.precision import decimal, working
 from theory.symbolic import rates
 from theory.symbolic.algebra.main_variable import in_powers
 from theory.symbolic.algebra.polynomials import TooHard
-from theory.symbolic.algebra.rearranging import factored
 from theory.symbolic.fixed_points import growth
 from theory.symbolic.fixed_points.communities import find_communities
 from theory.symbolic.fixed_points.growth import GrowthPolynomial, Values, ell, lam

@@ -16,8 +16,6 @@ from theory.model.reals import DIGITS, as_real
 _LARGEST_EXPONENT_OF_E = 10**15
 #: For a root of higher order, sympy builds integers with about that many times the digits.
 _HIGHEST_EXACT_ROOT = 1000
-#: Sympy takes too long to multiply out a formula that has more.
-MOST_TERMS = 500
 
 
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
@@ -108,14 +106,6 @@ def is_rational(formula: sp.Expr) -> bool:
     if isinstance(formula, sp.Min):  # the least of some contacts, which are plain symbols
         return all(part.is_Rational or type(part) is sp.Symbol for part in formula.args)
     return formula.is_Rational or formula.is_Symbol
-
-
-def count_terms(formula: sp.Expr) -> int:
-    """A bound on how many it has when it is multiplied out, above or below the line."""
-    parts = [count_terms(part) for part in formula.args]
-    if formula.is_Pow and formula.exp.is_Rational:
-        return math.comb(parts[0] + abs(int(formula.exp)), parts[0] - 1)
-    return math.prod(parts) if formula.is_Mul else max(sum(parts), 1)
 
 
 def symbols_in_exponents(formula: sp.Expr) -> set[sp.Symbol]:

@@ -12,8 +12,9 @@ import sympy as sp
 
 from mc.support.progress import counted
 from mc.support.traps import largest_trap
+from theory.long_powers import MOST_TERMS, count_terms
 from theory.model.comparisons import Comparison
-from theory.model.functions import MOST_TERMS, count_terms, put_in
+from theory.model.functions import put_in
 from theory.model.law import Block, Law, Move, Reaction
 from theory.model.neighbourhood import Neighbourhood, Neighbours, varies
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from mc.support.progress import counted, stage
-from theory.model.functions import MOST_TERMS, count_terms
+from theory.long_powers import MOST_TERMS, count_terms
 from theory.model.law import Agents, Law
 from theory.symbolic import rates
 from theory.symbolic.algebra.gradient import gradient

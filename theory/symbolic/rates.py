@@ -11,13 +11,14 @@ import sympy as sp
 from mc.support.inputs import InputError
 from mc.support.progress import counted
 from theory import limits
+from theory.long_powers import cancelled
 from theory.model.functions import is_rational
 from theory.model.law import Agents, Law, multiple, total
 from theory.model.structure import Order, Structure, structure_of
 from theory.symbolic.algebra.gradient import gradient
 from theory.symbolic.algebra.monomials import Factors, monomials
 from theory.symbolic.algebra.polynomials import TooHard
-from theory.symbolic.algebra.rearranging import cancelled, common_factor_out
+from theory.symbolic.algebra.rearranging import common_factor_out
 from theory.symbolic.notation import SIGMA, density_symbols
 
 Sides = tuple[Order, ...]

@@ -4,8 +4,8 @@ import math
 
 import sympy as sp
 
+from theory.long_powers import without_long_powers
 from theory.symbolic.algebra.polynomials import Budget, Ring, TooLarge
-from theory.symbolic.algebra.rearranging import without_long_powers
 
 _MOST_TERMS = 40_000  # of a power that is multiplied out
 

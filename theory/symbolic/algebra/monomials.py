@@ -6,8 +6,6 @@ from functools import cache, reduce
 
 import sympy as sp
 
-from theory.model.law import total
-
 #: The positions of a term's variables, sorted, with a power written as a repeat.
 Factors = tuple[int, ...]
 Terms = list[tuple[Factors, sp.Expr]]
@@ -27,7 +25,7 @@ def _merged(terms: Iterable[tuple[Factors, sp.Expr]]) -> Terms:
     parts = defaultdict(list)
     for factors, coefficient in terms:
         parts[tuple(sorted(factors))].append(coefficient)
-    return [(factors, total(coefficients)) for factors, coefficients in parts.items()]
+    return [(factors, sp.Add(*coefficients)) for factors, coefficients in parts.items()]
 
 
 def _terms(formula: sp.Expr, variables: Mapping[sp.Symbol, int]) -> Terms:

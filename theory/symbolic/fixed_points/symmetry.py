@@ -6,10 +6,10 @@ from functools import lru_cache
 
 import sympy as sp
 
+from theory.long_powers import cancelled
 from theory.model.law import total
 from theory.model.structure import Order, Structure
 from theory.symbolic import rates
-from theory.symbolic.algebra.rearranging import cancelled
 
 
 @lru_cache(maxsize=16)

@@ -178,8 +178,8 @@ def _nested(polynomial: Coefficients, outside: sp.Expr = sp.S.One) -> sp.Expr:
     """Take the most frequent variable out of the terms that have it, and so on."""
     if not polynomial:
         return sp.S.Zero
-    tops, bottoms = zip(*((int(n.p), int(n.q)) for n in polynomial.values()), strict=True)
-    content = fmpq(math.gcd(*tops), math.lcm(*bottoms)) if len(polynomial) > 1 else fmpq(1)
+    numbers = list(map(as_sympy, polynomial.values()))
+    content = rational(sp.gcd_list(numbers) if len(numbers) > 1 else 1)
     rest = {key: number / content for key, number in polynomial.items()}
     terms: list[sp.Expr] = []
     while rest:
