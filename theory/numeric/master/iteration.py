@@ -38,8 +38,8 @@ class Residual:
 
     def __init__(self, P: sparse.csr_array) -> None:
         self._inflow = P.T
-        terms = np.bincount(P.indices, minlength=P.shape[0])
-        terms += np.diff(P.indptr).max() + _ROUNDINGS_IN_P
+        terms = np.full(P.shape[0], np.diff(P.indptr).max() + _ROUNDINGS_IN_P)
+        np.add.at(terms, P.indices, 1)
         #: What rounding may hide of each entry, in P too, relative to the solution's.
         self.rounding = terms * np.finfo(float).eps / 2
 

@@ -69,7 +69,7 @@ def solve_stationary(
 
     parts: list[Part] = []
     if len(classes) > space.placements:
-        for k in np.argsort(-log_weights, kind="stable")[:_MOST_PARTS]:
+        for k in np.argsort(-log_weights.round(9), kind="stable")[:_MOST_PARTS]:
             counts, within = chain.counts[:, classes[k]], log_probability[classes[k]]
             parts.append(_part("closed class", counts, within, log_weights[k], N))
     elif len(stable) > 1 and not chain.is_absorbing.any():
@@ -138,7 +138,8 @@ def _lumped_or_whole(
     space: Configurations, chain: Chain, members: np.ndarray, announce: Announce
 ) -> tuple[np.ndarray, float]:
     """`_within_class` for the only class, in which symmetric configurations are equally likely."""
-    if (representatives := lumping(space)) is not None:
+    representatives = lumping(space)
+    if representatives is not None and np.ptp(representatives[chain.numbers[members]]):
         lumped = build_chain(space, representatives=representatives)
         own = np.flatnonzero(lumped.closed_class >= 0)
         with suppress(SolverError):
