@@ -359,15 +359,13 @@ def _in_fractions(
     steps = exact_steps(space)
     if rounding:
         steps = {k: {to: as_rational(p) for to, p in row.items()} for k, row in steps.items()}
-    else:
-        probabilities = {p for row in steps.values() for p in row.values()}
-        _require_affordable(space.rule, probabilities, int((~chain.is_absorbing).sum()), announce)
+    transient = {k: steps[k] for k in chain.numbers[~chain.is_absorbing].tolist()}
+    if not rounding:
+        _require_affordable(space.rule, [set(row.values()) for row in transient.values()], announce)
     last = chain.numbers[chain.is_absorbing]
     endings = _endings(space, space.counts[:, last], space.is_stopped[last])
     mean, variance, ends = absorption(
-        initial,
-        {k: steps[k] for k in chain.numbers[~chain.is_absorbing].tolist()},
-        dict(zip(last.tolist(), endings.T.tolist(), strict=True)),
+        initial, transient, dict(zip(last.tolist(), endings.T.tolist(), strict=True))
     )
     ends[-size:] = [count / N for count in ends[-size:]]
     # Left unevaluated: sympy would try to factor the integers under the root.
@@ -376,12 +374,13 @@ def _in_fractions(
     return _result(space, mean, sd, ends, 0.0)
 
 
-def _require_affordable(
-    rule: Rule, probabilities: set[sp.Expr], size: int, announce: Announce
-) -> None:
-    """Refuse what is irrational or would take hours, for `size` transient configurations."""
+def _require_affordable(rule: Rule, rows: list[set[sp.Expr]], announce: Announce) -> None:
+    """Refuse what is irrational or would take hours. A row has the probabilities of its jumps."""
+    size, probabilities = len(rows), {probability for row in rows for probability in row}
     if rule.unset:
-        terms = math.comb(size + len(rule.unset) - 1, size)  # of a determinant
+        # A term of the determinant takes one parameter from each row, in any order.
+        choices = math.prod(len(sp.Tuple(*row).free_symbols) or 1 for row in rows)
+        terms = min(choices, math.comb(size + len(rule.unset) - 1, size))
         seconds = _FORMULA_SECONDS * size**3 * terms**2
         remedy = f"give values for some of {', '.join(rule.unset)}"
     elif all(probability.is_Rational for probability in probabilities):
@@ -393,7 +392,7 @@ def _require_affordable(
             "some of this rule's probabilities are irrational, so the result is no fraction; "
             "leave out `rational=True`"
         )
-    words = f"exact arithmetic on this chain takes about {duration(seconds)}"
+    words = f"exact arithmetic on this chain may take about {duration(seconds)}"
     if seconds > limits.RATIONAL_SECONDS:
         raise InputError(f"{words}; use a smaller N, or {remedy}")
     if announce and seconds > 2:  # the solver shows no progress
