@@ -98,8 +98,7 @@ def run_sweep(
         draw: how a group is drawn from an agent's neighbours: "distinct" or "repeated".
         time: the length of each run, for a stationary state. By default they grow to 200
             correlation times. A stored point with shorter or fewer runs is simulated again.
-        announce: called first with a line that says how long stationary runs, or the master
-            equation, will take.
+        announce: called first with a line that says how long the stationary states will take.
 
     Returns:
         The grid's rows. Where a result cannot be had, its cells are None and `note` says why.

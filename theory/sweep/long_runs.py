@@ -4,7 +4,6 @@ Runs grow until they are long against their correlation time, which at a continu
 grows as a power of N. That law gives both the time that is announced and the limit on the work.
 """
 
-import math
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -12,7 +11,6 @@ from mc import long_run
 from mc.support.inputs import InputError
 from mc.work import seconds_per_time
 from theory.model.graphs import is_drawn
-from theory.numeric.master_cost import estimated_seconds
 from theory.progress import duration
 from theory.sweep.point import Point
 
@@ -22,7 +20,6 @@ _ON_A_LATTICE, _WELL_MIXED = (0.25, 1.08), (0.6, 0.5)
 _CORRELATION_TIMES = 300  # in all the tries of a run together
 _MARGIN = 3  # a rule may be this much slower than those two, and still get runs of full length
 _MOST_SECONDS = 600  # for one point on one graph, unless the user sets the time
-_WORTH_A_WORD = 60  # seconds
 _SAMPLED_POINTS = 200  # of a larger grid, from which its work is estimated
 
 
@@ -44,15 +41,8 @@ def seconds_allowed(point: Point) -> float:
 
 
 def announcement(points: Sequence[Point]) -> str | None:
-    """How long the master equation or the stationary runs will take; None if there are neither."""
+    """How long the stationary states among these points will take; None if there are none."""
     stride = 1 + len(points) // _SAMPLED_POINTS
-    if points and points[0].by == "exact" and points[0].network is None:
-        each = (estimated_seconds(*p.rule.populated(p.start, p.N)) for p in points[::stride])
-        seconds = stride * sum(filter(math.isfinite, each))  # a chain that is too large is refused
-        if seconds > _WORTH_A_WORD:
-            return (
-                f"the master equation will take up to about {duration(seconds)} of one core's time"
-            )
     works = []
     for point in points[::stride]:
         with suppress(InputError):  # the point's own note will say why
