@@ -21,13 +21,9 @@ _LINEAR_UP_TO = 50_000
 _BUILDING = 5e-8
 #: A stationary chain has no exit that would speed an iteration up.
 _STATIONARY_FACTOR = 2
-#: In two dimensions the quantiles take as long again. In the others, `_SOLVING` has room for them.
-_QUANTILES_FACTOR = 2
 
 
-def estimated_seconds(
-    rule: Rule, start: Start, *, stationary: bool = False, quantiles: bool = False
-) -> float:
+def estimated_seconds(rule: Rule, start: Start, *, stationary: bool = False) -> float:
     """For a rule that is sized for its start. It is infinite past the master equation's limit."""
     states = len(rule.plain_states)
     count = math.prod(configuration_count(part.free, states) for part in start.parts)
@@ -35,8 +31,6 @@ def estimated_seconds(
         return math.inf
     dimension = max((states - 1) * sum(part.free > 0 for part in start.parts), 1)
     solving = _SOLVING[min(dimension, len(_SOLVING)) - 1]
-    if dimension == 2 and quantiles:
-        solving *= _QUANTILES_FACTOR
     if dimension > 2:
         solving *= max(count / _LINEAR_UP_TO, 1) * (_STATIONARY_FACTOR if stationary else 1)
     return count * (solving + _BUILDING * len(rule.law.reactions))

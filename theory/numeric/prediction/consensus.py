@@ -158,10 +158,11 @@ class _Problem:
 
 def _by_the_better_method(problem: _Problem) -> Prediction:
     """The master equation if it is cheap, or if it is bearable and the theory has no mean."""
-    if estimated_seconds(problem.sized, problem.population) > LAST_RESORT_SECONDS:
+    seconds = estimated_seconds(problem.sized, problem.population)
+    if seconds > LAST_RESORT_SECONDS:
         return problem.theory()
     approximate: Prediction | None = None
-    if estimated_seconds(problem.sized, problem.population, quantiles=True) > CHEAP_SECONDS:
+    if seconds > CHEAP_SECONDS:
         with suppress(InputError, SolverError):
             approximate = problem.theory()
         if approximate and not math.isnan(approximate.mean):
