@@ -165,3 +165,10 @@ def test_an_order_that_has_no_series_is_refused():
     assert "L**3" in theory.derive("laplace", MModel(4), order=3).text()
     with pytest.raises(theory.InputError, match="leave the order out"):
         theory.derive("laplace", RUNGS, order=3)
+
+
+def test_too_many_partial_fractions_are_refused():
+    states, rates = range(1, 61), sp.symbols("a:c")
+    climbs = [((k, j), (k + 1, j), rates[k % 3], True) for k in states[:-1] for j in states]
+    with pytest.raises(theory.InputError, match="give values for the rates"):
+        theory.laplace_solution(theory.PairRule([-1, *states], climbs))

@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import sympy as sp
 
+from theory.symbolic.algebra.gradient import gradient
 from theory.symbolic.fixed_points.on_ladder import rung_weights
 from theory.symbolic.ladder import Ladder, Side
 from theory.symbolic.notation import SIDES_AT_M, SIGMA, Named, m
@@ -87,7 +88,7 @@ def _at_the_centre(each: sp.Expr, alphas: dict[sp.Symbol, sp.Expr]) -> tuple[sp.
     centre = even | {alpha: sp.factor(ratio.xreplace(even)) for alpha, ratio in alphas.items()}
     inner = {sigma: sigma for sigma in SIGMA} | alphas
     change: list[sp.Expr] = []
-    for symbol in each.free_symbols & inner.keys():
+    for symbol, derivative in gradient(each, frozenset(inner)).items():
         by_m = sp.factor(inner[symbol].xreplace(SIDES_AT_M).diff(m).xreplace({m: sp.S.Zero}))
-        change += (by_m * term for term in sp.Add.make_args(each.diff(symbol).xreplace(centre)))
+        change += (by_m * term for term in sp.Add.make_args(derivative.xreplace(centre)))
     return sp.S(each.xreplace(centre)), sp.Add(*change)

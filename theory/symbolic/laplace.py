@@ -5,7 +5,8 @@ The transform is x̂(s) = ∫ e^(−s t′) x dt′ from 0 to ∞, in a scaled t
 
 from __future__ import annotations
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,9 +18,11 @@ import sympy as sp
 from mc.support.inputs import InputError
 from mc.support.progress import counted
 from mc.support.requests import as_rule
+from theory.long_powers import factored
 from theory.model.arithmetic import read_number
 from theory.model.law import State
 from theory.model.structure import Order, Structure
+from theory.symbolic.algebra.gradient import gradient
 from theory.symbolic.ladder import MissingProperty, Source, as_structure, bond_rates, sides_of
 from theory.symbolic.notation import Named, by_state, density_symbols, t
 from theory.symbolic.typeset.results import Equations, Typeset, equations
@@ -29,6 +32,7 @@ scaled_time = Named("t′", "t'", positive=True)
 f = Named("f", positive=True)
 #: A term of a transform: an initial density, and its factor in s.
 Term = tuple[sp.Expr, sp.Expr]
+_MOST_FACTORS = 10**6  # in all the partial fractions
 _TOPIC = "the Laplace solution"
 _ROUNDING = 1e-9  # by which the initial densities may miss their total
 NO_SECOND_STAGE = "M = 1 has no second stage, as one side is already a consensus; use M ≥ 2"
@@ -81,7 +85,8 @@ def laplace_solution(rule: Source, *, initial: Sequence[Any] | None = None) -> L
         A `LaplaceSolution`, whose `equations` are the densities x_k(t).
 
     Raises:
-        InputError: if the rule is no such ladder, or the densities do not add up.
+        InputError: if the rule is no such ladder, the densities do not add up, or many states have
+            different rates that are symbols.
 
     >>> from theory import MModel
     >>> laplace_solution(MModel(M=2, r=1), initial=[1, 0])
@@ -102,6 +107,7 @@ def laplace_solution(rule: Source, *, initial: Sequence[Any] | None = None) -> L
         start = _checked(initial, len(side), mass)
     # The rate at which each state is left, in t′. Its transform has a pole at minus that rate.
     poles = [*(sp.S.One if rate == scale else sp.factor(rate / scale) for rate in climbing), 0]
+    _require_few_fractions(poles[:-1])
     flows = [0, *(pole * density for pole, density in zip(poles, x, strict=True))]
     rates = [inflow - outflow for inflow, outflow in pairwise(flows)]
 
@@ -129,6 +135,20 @@ def laplace_solution(rule: Source, *, initial: Sequence[Any] | None = None) -> L
         initial=tuple(start),
         states=tuple(states),
     )
+
+
+def _require_few_fractions(poles: Sequence[sp.Expr]) -> None:
+    """Each pair of states has a residue at each pole between them, with a factor for each other."""
+    counts = Counter(poles)
+    if len(counts) == 1 or all(pole.is_number for pole in poles):
+        return
+    others, highest = len(counts) - 1, max(counts.values())
+    terms_of_a_residue = math.comb(highest + others - 2, others - 1)
+    if len(poles) ** 3 // 6 * terms_of_a_residue * len(counts) > _MOST_FACTORS:
+        raise InputError(
+            f"with {len(counts)} different rates on {len(poles)} bonds, the partial fractions "
+            "would fill thousands of pages; give values for the rates, or use fewer states"
+        )
 
 
 def _solved_in_order(poles: Sequence[sp.Expr], start: Sequence[sp.Expr]) -> list[list[Term]]:
@@ -223,6 +243,9 @@ def _inverse(factor: sp.Expr) -> list[tuple[sp.Expr, int, sp.Expr]]:
         order = int(-exponent)
         rest = factor / pole
         for j in range(order if rest.has(s) else 1):
-            amplitude = sp.factor(rest.diff(s, j).xreplace({s: root}) / sp.factorial(j))
+            if j:
+                rest = gradient(rest, frozenset([s]))[s]
+            value = rest.xreplace({s: root}) / sp.factorial(j)
+            amplitude = sp.Mul(*map(factored, sp.Mul.make_args(value)))
             residues.append((sp.exp(root * scaled_time), order - 1 - j, amplitude))
     return residues

@@ -57,7 +57,6 @@ def _unknowns(formula: sp.Expr) -> set[sp.Expr]:
 def _are_equal(first: sp.Expr, second: sp.Expr) -> bool:
     ring = Ring(_unknowns(first) | _unknowns(second) or [sp.Dummy()], Budget(math.inf))
     try:
-        (a, b), (c, d) = ring.quotient(first), ring.quotient(second)
+        return ring.lowest_terms(*ring.quotient(first)) == ring.lowest_terms(*ring.quotient(second))
     except (ZeroDivisionError, TooLarge):
         return False
-    return bool(a * d == c * b and b * d != 0)

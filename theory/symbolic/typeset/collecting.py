@@ -162,16 +162,10 @@ def _factored(polynomial: Coefficients, outside: sp.Expr) -> sp.Expr:
     """For the higher degrees of a group rule, at which nested brackets are hard to read."""
     whole = sp.Add(*_terms(polynomial))
     forms = [common_factor_out(whole)]
-    if 1 < len(polynomial) <= _MOST_FACTORED and _has_factors(whole):
-        forms.append(sp.factor(whole))
+    if 1 < len(polynomial) <= _MOST_FACTORED:
+        ring = Ring(sorted(whole.free_symbols, key=lambda symbol: symbol.name), Budget(math.inf))
+        forms.append(ring.factored(*ring.quotient(whole)))
     return sp.Mul(outside, *sp.Mul.make_args(min(forms, key=length)))
-
-
-def _has_factors(polynomial: sp.Expr) -> bool:
-    """Other than what all its terms share. FLINT tells that far sooner than sympy."""
-    top, _ = Ring(polynomial.free_symbols, Budget(math.inf)).quotient(polynomial)
-    _, factors = (top / top.term_content()).factor()
-    return sum(power for _, power in factors) > 1
 
 
 def _nested(polynomial: Coefficients, outside: sp.Expr = sp.S.One) -> sp.Expr:

@@ -140,7 +140,8 @@ class Shorthand:
         """Rates stay in p and q, as 2pσ₊ − 2qσ₋ does; r is for what divides or has powers."""
         powered = set().union(*(power.base.free_symbols for power in formula.atoms(sp.Pow)))
         ratios = (ratio.free_symbols for ratio in (r, *self.ratios.values()))
-        if not any(each & powered and each <= formula.free_symbols for each in ratios):
+        symbols = formula.free_symbols
+        if not any(each & powered and each <= symbols for each in ratios):
             return formula
         replaced = self._forward(formula).replace(sp.Pow, _power_of_each)
         return self._back(without_common_factors(unnested(replaced)))
