@@ -1,6 +1,5 @@
 """The steps of `derive tipping-point` for a ladder, whose curve has a closed form."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
@@ -61,21 +60,26 @@ def parts(zealots: Zealous, given: Balance) -> Parts:
 
 
 def _in_odds(balance: Balance, z: sp.Symbol) -> list[Step]:
-    with suppress(TooHard):
-        if not has_few_bonds(balance):
-            raise TooHard
+    in_words = Step(
+        r"A tipping point is the maximum of this curve over $0 < σ < 1|0 < \sigma < 1$."
+    )
+    if not has_few_bonds(balance):
+        return [in_words]
+    try:
         ring, top, bottom = balance.curve(z)
-        slope = fold_condition(top, bottom)
-        if is_short(top, bottom, slope, terms=_LONGEST):
-            share = ring.shortest(top) / ring.shortest(bottom)
-            return [
-                Step(
-                    "In the odds of the two sides it is a quotient of polynomials.",
-                    equations([(odds, sigma / (1 - sigma)), (z, share)]),
-                ),
-                Step(_FOLD, equations([(ring.collected(slope), 0)])),
-            ]
-    return [Step(r"A tipping point is the maximum of this curve over $0 < σ < 1|0 < \sigma < 1$.")]
+    except TooHard:
+        return [in_words]
+    slope = fold_condition(top, bottom)
+    if not is_short(top, bottom, slope, terms=_LONGEST):
+        return [in_words]
+    share = ring.shortest(top) / ring.shortest(bottom)
+    return [
+        Step(
+            "In the odds of the two sides it is a quotient of polynomials.",
+            equations([(odds, sigma / (1 - sigma)), (z, share)]),
+        ),
+        Step(_FOLD, equations([(ring.collected(slope), 0)])),
+    ]
 
 
 def has_few_bonds(balance: Balance, most: int = _MOST_BONDS) -> bool:

@@ -209,13 +209,14 @@ def _words(polynomial: Polynomial) -> int:
 
 
 def _power(base: Polynomial, exponent: int) -> Polynomial:
-    """Raises `TooLarge` if it may have more terms than anything could be done with."""
-    if len(base) > 1 and exponent > 2:
-        products = math.comb(len(base) + exponent - 1, exponent)
-        monomials = math.prod(exponent * int(degree) + 1 for degree in base.degrees())
-        if min(products, monomials) > _LARGEST:
+    """Raises `TooLarge` once it has more terms than anything could be done with."""
+    if len(base) <= 1 or exponent <= 2:
+        return base**exponent
+    power = base
+    for _ in range(exponent - 1):
+        if len(power := power * base) > _LARGEST:
             raise TooLarge
-    return base**exponent
+    return power
 
 
 def primitive(polynomial: Polynomial) -> Polynomial:
