@@ -146,12 +146,12 @@ def require_feasible(rule: Rule, N: Any, **options: Any) -> float | None:
     """
     cost = estimate(rule, N, **options)
     if options.get("max_time") is None:
-        require_affordable(cost)
+        require_affordable(cost, limits.SIMULATION_SECONDS)
     return None if cost.tau is None else cost.seconds
 
 
-def require_affordable(cost: Cost) -> None:
-    if cost.seconds <= limits.SIMULATION_SECONDS:
+def require_affordable(cost: Cost, most_seconds: float) -> None:
+    if cost.seconds <= most_seconds:
         return
     how_long = f"simulating would take {cost.bound} {duration(cost.seconds)}"
     if cost.tau is None:

@@ -37,8 +37,11 @@ AGENTS = _limit(10**100, "N in `predict` and the rate equations")
 SIMULATED_AGENTS = _limit(_mc.AGENTS, "N in a simulation")
 RUNS = _limit(_mc.RUNS, "runs")
 _limit(_mc.WORKERS, "workers")
+SIMULATE_SECONDS = _limit(
+    7200, "estimated seconds of `simulate` for each worker, without `--max-time`"
+)
 SIMULATION_SECONDS = _limit(
-    86_400, "estimated seconds of simulation on one core, without `--max-time`"
+    86_400, "estimated seconds on one core of a sweep's point, or of runs of a given length"
 )
 RECORDED_VALUES = _limit(_mc.RECORDED_VALUES, "runs × times × states in one set of trajectories")
 CONFIGURATIONS = _limit(2 * 10**6, "configurations in `exact` and `stationary --by exact`")

@@ -11,8 +11,8 @@ from mc.ensemble import follow_to_rest
 from mc.jobs import ToRest
 from mc.plan import Plan
 from theory import MModel, PairRule, load_rule
-from theory.cli.sampling import Forecast, announce_cost
-from theory.cost import estimate, require_feasible
+from theory.cli.sampling import CostWatch, announce_cost
+from theory.cost import Cost, estimate, require_feasible
 
 LEAK = PairRule(
     "ABC",
@@ -73,24 +73,46 @@ def test_long_work_is_announced(rule, options, note, capsys):
     assert note in capsys.readouterr().err
 
 
+def test_hours_are_refused_unless_workers_share_them_or_a_time_is_set(monkeypatch):
+    monkeypatch.setattr(theory.cost, "extrapolated", lambda *_, **__: Cost(30_000, "about", 50))
+    rule, options = MModel(2, r=1), {"N": 100, "runs": 100, "start": "uniform"}
+    with pytest.raises(mc.InputError, match=r"8\.3 hours"):
+        CostWatch(rule, options, workers=4).ask_theory()
+    CostWatch(rule, options, workers=5).ask_theory()
+    CostWatch(rule, options | {"max_time": 1e9}).ask_theory()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "line",
+    [
+        "simulate --M 10 --r 100 --N 50",
+        "trajectory --M 10 --r 100 --N 1000 --by mc --until 1e12",
+    ],
+)
+def test_a_few_endless_runs_are_refused_once_they_have_begun(cli, line):
+    done = cli(line)
+    assert (done.status, done.out) == (2, "") and "would take" in done.err
+
+
 def test_theory_waits_until_the_runs_have_proved_long(monkeypatch):
     monkeypatch.setattr(mc.work, "_TRIAL_SECONDS", 0.01)
     rule = MModel(2, r=1).with_zealots({2: 0.1})
-    forecast = Forecast(rule, {"N": 1000, "runs": 2, "start": "all:-2"})
-    assert time.monotonic() < forecast.due < math.inf
-    forecast.due = 0
+    watch = CostWatch(rule, {"N": 1000, "runs": 2, "start": "all:-2"})
+    assert time.monotonic() < watch.due < math.inf
+    watch.due = 0
     with pytest.raises(mc.InputError, match="years; use `predict`"):
-        follow_to_rest(forecast.plan, None)
+        follow_to_rest(watch.plan, None)
 
 
 def test_runs_that_theory_vouches_for_are_waited_for(monkeypatch):
     monkeypatch.setattr(mc.work, "_TRIAL_SECONDS", 0)
     monkeypatch.setattr(mc.jobs, "_PAUSE_SECONDS", -1)
-    forecast = Forecast(load_rule("voter"), {"N": 2000, "runs": 1, "start": "equal", "rng": 1})
-    assert not forecast.runs_end
-    forecast.due = 0
-    assert follow_to_rest(forecast.plan, None, patience=0.02).unfinished == 0
-    assert forecast.runs_end
+    watch = CostWatch(load_rule("voter"), {"N": 2000, "runs": 1, "start": "equal", "rng": 1})
+    assert not watch.runs_end
+    watch.due = 0
+    assert follow_to_rest(watch.plan, None, patience=0.02).unfinished == 0
+    assert watch.runs_end
 
 
 def test_short_work_is_not_announced_however_late_the_last_time(capsys):

@@ -10,7 +10,7 @@ import re
 import shlex
 import sys
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
@@ -132,17 +132,3 @@ def show_json(result: dict[str, Any]) -> None:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     show(json.dumps(strict(result | _inputs.get()), allow_nan=False))
-
-
-@contextmanager
-def progress(label: str, quiet_seconds: float = 0) -> Iterator[Callable[[int, int], None]]:
-    from mc.support.progress import stage
-
-    with stage(label) as this:
-
-        def report(done: int, total: int) -> None:
-            if this.total is None and not quiet_seconds:
-                note(f"{label}: {done} of {total}")
-            this.update(done, total)
-
-        yield report

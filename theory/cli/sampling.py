@@ -14,19 +14,21 @@ if TYPE_CHECKING:
 _LEAST_SECONDS = 0.7  # of an estimate by theory: the trial, loading the solvers and their work
 
 
-class Forecast:
+class CostWatch:
     """Says if a simulation will be long, or refuses it. Its `plan` is then to be carried out.
 
     Where a brief trial does not settle the cost, theory is asked. That takes time too, so it waits
     until the simulation is sure to take ten times as long: by the trial, or by having run so long.
     """
 
-    def __init__(self, rule: Any, options: dict[str, Any], times: int = 0) -> None:
+    def __init__(
+        self, rule: Any, options: dict[str, Any], times: int = 0, workers: int = 1
+    ) -> None:
         """The options are those of `mc.work.first_look`. A trajectory records so many `times`."""
         from mc.work import BRIEF_SECONDS, first_look
         from theory.cost import SHARE, extrapolated, theory_seconds
 
-        self.start, self.to_rest = options["start"], not times
+        self.start, self.to_rest, self.workers = options["start"], not times, workers
         self.trial = trial = first_look(rule, **options, times=times)
         self.plan, self.plan.oversee = trial.plan, self.oversee
         #: Whether theory vouches that the runs end.
@@ -71,7 +73,7 @@ class Forecast:
         how_long = f"{cost.bound} {duration(cost.seconds)} of one core's time"
         is_too_long = cost.bound == "about" and cost.seconds > limits.SIMULATION_SECONDS
         if self.trial.max_time == math.inf:
-            require_affordable(cost)
+            require_affordable(cost, limits.SIMULATE_SECONDS * min(self.workers, self.plan.runs))
         elif is_too_long and not self.to_rest:
             remedy = "use an earlier last time or fewer runs"
             if not self.plan.network:
@@ -94,7 +96,7 @@ class Forecast:
 
 
 def announce_cost(rule: Any, options: dict[str, Any], to_rest: bool = True) -> None:
-    """A forecast that does not wait, for runs that will be made from another plan."""
-    forecast = Forecast(rule, options, times=0 if to_rest else 1)
-    if forecast.due < math.inf:
-        forecast.ask_theory()
+    """An estimate that does not wait, for runs that will be made from another plan."""
+    watch = CostWatch(rule, options, times=0 if to_rest else 1)
+    if watch.due < math.inf:
+        watch.ask_theory()

@@ -7,7 +7,7 @@ from theory.cli import console, options
 from theory.cli.options.campaign import CHANGE, change_argument
 from theory.cli.options.values import count, duration, one_of
 from theory.cli.outputs import population_facts, require_outputs
-from theory.cli.sampling import Forecast
+from theory.cli.sampling import CostWatch
 
 if TYPE_CHECKING:
     from mc import ConsensusTimes
@@ -35,6 +35,7 @@ def simulate(
     """
     from mc.ensemble import METHODS, follow_to_rest
     from mc.support.caveats import warn_of
+    from mc.support.limits import WORKERS
     from theory import limits
 
     require_outputs(out, plot=plot)
@@ -48,8 +49,9 @@ def simulate(
     }
     rule, population = network.rule_and_population(model, start, arguments["rng"])
     rule.require_numbers()
-    plan = Forecast(rule, work | population | {"rng": arguments["rng"]}).plan
-    result = warn_of(follow_to_rest(plan, work["max_time"], workers=arguments["workers"]))
+    workers = count("workers", arguments["workers"], 1, WORKERS)
+    plan = CostWatch(rule, work | population | {"rng": arguments["rng"]}, workers=workers).plan
+    result = warn_of(follow_to_rest(plan, work["max_time"], workers=workers))
 
     if out:
         _save_runs(result, out)

@@ -11,7 +11,7 @@ from theory.cli.options.closure import CLOSURES, DEGREE, closure_arguments
 from theory.cli.options.groups import option
 from theory.cli.options.values import count, number, one_of
 from theory.cli.outputs import population_facts, require_outputs
-from theory.cli.sampling import Forecast
+from theory.cli.sampling import CostWatch
 
 _MOST_SNAPSHOT_VALUES = 3 * 10**7  # times × agents that are kept in passing; more get a run apart
 
@@ -219,7 +219,7 @@ def _by_mc(
 
         snapshots.require_drawable(work["network"])
     work = work | {"change": change, "rng": chance["rng"]}
-    plan = Forecast(rule, work | {"max_time": float(t.max())}, times=len(t)).plan
+    plan = CostWatch(rule, work | {"max_time": float(t.max())}, times=len(t)).plan
     # Every agent's state at every time would not fit in memory for a large lattice.
     keeps_all = picture is not None and len(t) * work["N"] <= _MOST_SNAPSHOT_VALUES
     found = shown = warn_of(follow_through(plan, t, int(keeps_all), chance["workers"]))

@@ -217,7 +217,7 @@ class Terms:
         variables = (*unknowns, *parameters)
         used = set().union(*(each.free_symbols for each in self.table.coefficients))
         #: The positions in a point of what the coefficients depend on.
-        self._inputs = np.flatnonzero([symbol in used for symbol in variables])
+        self._inputs: Any = np.flatnonzero([symbol in used for symbol in variables])
         self.coefficients = Formulas([variables[k] for k in self._inputs], self.table.coefficients)
 
     def values(self, points: np.ndarray) -> np.ndarray:
