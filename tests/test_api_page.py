@@ -3,6 +3,7 @@
 import inspect
 import pkgutil
 import re
+import runpy
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import pytest
 
 import mc
 import theory
+from theory.cli.app import COMMANDS
 
 REFERENCE = Path(__file__).parents[1] / "docs/reference"
 PAGE = "".join(p.read_text("utf-8") for p in [REFERENCE / "api.md", *REFERENCE.glob("api/*.md")])
@@ -81,3 +83,10 @@ def test_python_takes_what_the_shell_takes():
     assert abs(found.mean - expected) < 4 * found.se
     assert theory.f_network(3, "ring:4") == theory.f_network(3, ring)
     assert theory.rate_equations("sis") == theory.rate_equations(theory.load_rule("sis"))
+
+
+def test_the_benchmark_times_each_command_and_function():
+    timed = runpy.run_path(str(Path(__file__).parent / "benchmarks/requests_to_time.py"))
+    assert {line.split()[0] for line, *_ in timed["COMMANDS"]} >= set(COMMANDS)
+    called = set(re.findall(r"([\w.]+)\(", " ".join(line for line, *_ in timed["CALLS"])))
+    assert {name.removeprefix("theory.") for name in FUNCTIONS} - called == {"showing_progress"}

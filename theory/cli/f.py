@@ -27,10 +27,10 @@ def f(
     Standard output gets f alone; the mean, in the same units, goes to standard error, or with
     --json under "mean". Example: persuasion f --M 5 --N 1e9 --digits 50
     """
+    from theory import limits
     from theory.model.graphs import kind_of
     from theory.numeric.digits import checked_digits
     from theory.numeric.second_stage.mean import estimated_seconds
-    from theory.numeric.second_stage.step_rates import MOST_SECONDS
     from theory.precision import decimal
 
     count = checked_digits(digits)
@@ -55,7 +55,7 @@ def f(
     seconds = estimated_seconds(strongest, graph, count)
     gives_all_digits = mean_only or (as_json and seconds < _PATIENCE)
     mean_digits = count if gives_all_digits else min(count, _SHORT_MEAN)
-    is_possible = seconds <= MOST_SECONDS
+    is_possible = seconds <= limits.DIGITS_SECONDS
     if is_possible and mean_digits < count:
         console.note(f"--mean gives all {count} digits of the mean, in {_about(seconds)}")
     elif is_possible and seconds > _PATIENCE:

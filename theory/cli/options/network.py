@@ -1,7 +1,6 @@
 """The options that put the agents on a network."""
 
 import warnings
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -22,7 +21,6 @@ _NEEDS = {
     "zealot_column": "--zealots node:TABLE",
     "type_column": "--types node:TABLE",
 }
-_SLOW_BYTES = 10**7
 
 
 @dataclass(frozen=True)
@@ -172,9 +170,6 @@ class Network:
 
     def make(self, N: Any, encoding: str | None, seed: Any) -> "theory.Network":
         """The network, without the line that says what was read."""
-        with suppress(OSError, ValueError):
-            if (size := Path(self.spec or "").stat().st_size) > _SLOW_BYTES:
-                console.note(f"reading {size // 10**6} MB, which may take a while")
         with renamed("sheet", "network_sheet"), warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the network's summary has them all
             return theory.network(

@@ -14,13 +14,13 @@ import flint
 import numpy as np
 
 from mc.support.inputs import InputError
+from theory import limits
 from theory.model.network import Network
 from theory.numeric.second_stage.f_mn import still_behind
 from theory.progress import duration
 
 #: Rates that lie close together, each with its number of agents.
 Band = list[tuple[Any, Any]]
-MOST_SECONDS = 3600
 
 
 class StepRates:
@@ -122,7 +122,7 @@ def count_rates(network: Network | None) -> int:
 
 
 def require_affordable(seconds: float, digits: int) -> None:
-    if seconds > MOST_SECONDS:
+    if seconds > limits.DIGITS_SECONDS:
         raise InputError(f"{digits} digits would take about {duration(seconds)}; ask for fewer")
 
 
