@@ -27,6 +27,7 @@ __all__ = ["PhaseDiagram", "phase_diagram", "phases"]
 
 _CONFLICTS_PURSUED = 3  # each costs two more lines
 _MOST_CAVEATS = 2  # of one kind
+_ROUNDING = 1e-12  # of a place on an axis
 
 
 def phase_diagram(
@@ -146,7 +147,7 @@ def _boundaries(curve: Curve) -> Iterator[np.ndarray]:
 def curve_of(trace: Trace) -> Curve:
     """From the end at which the first parameter is lower."""
     plane = trace.system.plane
-    values = np.array([plane.values(point.places.clip(0, 1)) for point in trace.points])
+    values = np.array([plane.values(_within(point.places)) for point in trace.points])
     is_upright = np.isclose(values[0, 0], values[-1, 0], 1e-9, 0)
     rises = values[0, 1] <= values[-1, 1] if is_upright else values[0, 0] < values[-1, 0]
     order = slice(None, None, 1 if rises else -1)
@@ -177,7 +178,7 @@ def special_points_of(tracer: Tracer) -> tuple[SpecialPoint, ...]:
 
 def _within(places: np.ndarray) -> np.ndarray:
     """A point on an edge is put exactly there, whichever way it was rounded."""
-    return places.round(12).clip(0, 1)
+    return np.where(places < _ROUNDING, 0, np.where(places > 1 - _ROUNDING, 1, places))
 
 
 def _caveats(tracer: Tracer, lines: Sequence[Line], found: Survey) -> Iterator[Caveat]:
