@@ -16,6 +16,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from requests_to_time import CALLS, COMMANDS, ONE_CORE, PRELUDE, write_files
 
 ROOT = Path(__file__).parents[2]
@@ -97,7 +98,7 @@ def main(beside, only, usual):
                     other = (measure(line, size, beside.resolve(), theirs) for size in sizes)
                     ratios = (a / b.seconds for a, b in zip(seconds, other, strict=True))
                     cells.append(in_a_row(ratios, ".2f"))
-                rows.append((sum(seconds), f"| {' | '.join(cells)} |"))
+                rows.append((np.max(seconds), f"| {' | '.join(cells)} |"))
                 print(rows[-1][1], file=sys.stderr)
     headings = ["request", "K", "seconds", "MB", *(["÷ the other"] if beside else [])]
     print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")

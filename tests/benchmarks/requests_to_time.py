@@ -27,7 +27,7 @@ COMMANDS = [
     ("predict --M 5 --r 3 --N {}", 1000, 10_000),
     ("predict --r 1 --M 2 --types {} --contact 0.8 --N 10000", 2, 20),
     ("predict --r 1 --M {0} --zealots {0}=0.1 --start all:-{0} --N 1000", 2, 20),
-    ("predict --r 1 --M {0} --zealots {0}=0.1 --start all:-{0} --N 1000 --by theory", 8, 12),
+    ("predict --r 1 --M {0} --zealots {0}=0.1 --start all:-{0} --N 2000", 8, 10),
     ("predict --rule voter --N {}", 10_000, 100_000),
     ("exact --M 5 --r 3 --N {}", 10, 14),
     ("stationary --r 1 --noise 0.1 --M {} --N 100000", 3, 30),
