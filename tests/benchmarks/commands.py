@@ -93,14 +93,14 @@ def main(beside, only, usual):
                 seconds, memory, silence = zip(*found, strict=True)
                 silences[shown] = max(silence)
                 cells = [f"`{shown}`", in_a_row(filter(None, sizes), "d")]
-                cells += [in_a_row(seconds, ".1f"), in_a_row(memory, ".0f")]
+                cells += [in_a_row(seconds, ".1f"), f"{max(memory):.0f}"]
                 if beside:
                     other = (measure(line, size, beside.resolve(), theirs) for size in sizes)
                     ratios = (a / b.seconds for a, b in zip(seconds, other, strict=True))
                     cells.append(in_a_row(ratios, ".2f"))
                 rows.append((np.max(seconds), f"| {' | '.join(cells)} |"))
                 print(rows[-1][1], file=sys.stderr)
-    headings = ["request", "K", "seconds", "MB", *(["÷ the other"] if beside else [])]
+    headings = ["request", "K", "seconds", "most MB", *(["÷ the other"] if beside else [])]
     print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
     print("\n".join(row for _, row in sorted(rows, reverse=True)))
     quietest = max(silences, key=silences.get)

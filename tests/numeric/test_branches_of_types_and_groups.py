@@ -150,6 +150,16 @@ def test_exponentially_many_branches_are_refused_early(monkeypatch):
     assert len(branches(rule, c=(0.8, 1)).branches) == 3
 
 
+def test_many_digits_are_announced(cli, monkeypatch):
+    def stop(*_, **__):
+        raise InputError("stopped")
+
+    monkeypatch.setattr("theory.branches", stop)
+    line = "branches --M 10 --r 1 --noise eta --vary eta=0:0.4"
+    assert "3000 digits take about 26 seconds" in cli(f"{line} --digits 3000").err
+    assert cli(line).err == "error: stopped\n"
+
+
 def test_the_limits_on_branches_and_their_digits(monkeypatch):
     with pytest.raises(InputError, match="`digits=5000` or less"):
         branches(MModel(20, r=1).with_noise("eta"), eta=(0, 0.4), digits=5001)

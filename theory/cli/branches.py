@@ -122,6 +122,7 @@ def _computed(
 ) -> "theory.Branches | theory.PhaseDiagram":
     if len(ranges) == 1:
         count = number("--digits", "15" if digits is None else digits)
+        _announce_digits(len(rule.states), count)
         return theory.branches(rule, ranges, digits=count, order_parameter=form, **arguments)
     if digits is not None:
         raise theory.InputError(
@@ -133,6 +134,18 @@ def _computed(
             "or --vary one parameter"
         )
     return theory.phase_diagram(rule, ranges, **arguments)
+
+
+def _announce_digits(states: int, count: Any) -> None:
+    """Long characteristic polynomials show no progress. Their cost is fitted to measured times."""
+    from theory import limits
+    from theory.numeric.digits import checked_digits
+    from theory.progress import duration
+
+    digits = checked_digits(count)
+    seconds = 2e-8 * states**3 * digits**1.5
+    if seconds > 5 and states <= limits.EXACT_STATES and states * digits <= limits.BRANCH_DIGITS:
+        console.note(f"{digits} digits take about {duration(seconds)} for each bifurcation")
 
 
 def _as_json(result: "theory.Branches | theory.PhaseDiagram") -> dict[str, Any]:
