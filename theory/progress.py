@@ -8,7 +8,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from decimal import Context
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -151,5 +150,12 @@ def duration(seconds: Any) -> str:
 
 
 def two_digits(number: Any) -> str:
-    rounded = Context(2, Emax=10**9).create_decimal(str(number)).normalize()
-    return format(rounded, "f" if rounded < 10**5 else ".1e")
+    """Of a number of any size.
+
+    >>> import mpmath
+    >>> two_digits(412.7), two_digits(mpmath.power(10, 10**11))
+    ('410', '1.0e+100000000000')
+    """
+    import mpmath  # which `--help` does without
+
+    return mpmath.nstr(mpmath.mpf(number), 2, max_fixed=5).removesuffix(".0")
