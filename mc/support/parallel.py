@@ -106,11 +106,12 @@ def gathered(
             else:
                 results[position] = result
                 begun.pop(position, None)
-            this.done = total * (len(results) + sum(begun.values())) / len(jobs)
+            done = len(results) + sum(begun.values())
+            this.done = total * done / len(jobs)
             if oversee:
                 oversee(result.rest if isinstance(result, Paused) else None)
             if progress:
-                progress(len(results) + sum(begun.values()), len(jobs))
+                progress(done, len(jobs))
     return [results[position] for position in range(len(jobs))]
 
 

@@ -17,10 +17,6 @@ class Stage:
     total: float | None = None
     done: float = 0
 
-    def update(self, done: float, total: float) -> None:
-        """It serves as the `progress=` of a simulation."""
-        self.done, self.total = done, total
-
 
 _under_way: ContextVar[list[Stage]] = ContextVar("under_way")
 

@@ -30,7 +30,8 @@ class CostWatch:
 
         self.start, self.to_rest, self.workers = options["start"], not times, workers
         self.trial = trial = first_look(rule, **options, times=times)
-        self.plan, self.plan.oversee = trial.plan, self.oversee
+        self.plan = trial.plan
+        self.plan.oversee = self.oversee
         #: Whether theory vouches that the runs end.
         self.runs_end = False
         #: When theory is to be asked.

@@ -51,9 +51,8 @@ def derivation(rule: Rule | None) -> Derivation:
 
 def _hamiltonian_parts(rule: Rule) -> Parts:
     law = rule.law
-    if (
-        jumps := len({frozenset(reaction.jump.items()) for reaction in law.reactions})
-    ) > limits.ESCAPE_JUMPS:
+    jumps = len({frozenset(reaction.jump.items()) for reaction in law.reactions})
+    if jumps > limits.ESCAPE_JUMPS:
         raise InputError(
             f"this rule has {jumps:,} different jumps, and its Hamiltonian is written out for up "
             f"to {limits.ESCAPE_JUMPS}; use fewer states, or `predict` for the action"

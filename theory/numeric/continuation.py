@@ -131,10 +131,9 @@ class Curve(ABC, Generic[Point]):
                 edge, end = k, float(guess[k] > 1)
                 guess = guess + (end - guess[k]) / last.tangent[k] * last.tangent
                 guess[k], normal = end, np.eye(len(guess))[k] * np.sign(last.tangent[k])
-        if edge is None and len(points) > 1:
-            new = self.corrected(self.on_cubic(points[-2], last, length), normal, last)
-        else:
-            new = self.corrected(guess, normal, last)
+        is_bent = edge is None and len(points) > 1
+        start = self.on_cubic(points[-2], last, length) if is_bent else guess
+        new = self.corrected(start, normal, last)
         if new is None:
             return None
         if edge is not None:

@@ -160,7 +160,7 @@ def _only_at_defaults(rule: Rule, valued: Solutions, known: list[Solution]) -> I
 def _searched(rule: Rule) -> Iterator[FixedPoint]:
     blocks = list(zip(rule.law.free_blocks, rule.structure.totals, strict=False))
     field = Field(rule)
-    for x, dimension in counted(_DESCRIBING, list(search(field))):
+    for x, dimension in counted(_DESCRIBING, search(field)):
         densities = [sp.Float(density) if density else sp.S.Zero for density in x]
         exact = in_simple_fractions(field, x, _ROUNDING, SIMPLE_DENOMINATOR)
         if exact and all(bool(a) == bool(b) for a, b in zip(exact, x, strict=True)):

@@ -156,8 +156,11 @@ def with_images(system: System, points: np.ndarray) -> np.ndarray:
 
 def _without_repeats(points: np.ndarray) -> np.ndarray:
     """The first of the rows that agree to about seven digits in every entry."""
-    _, first = np.unique(points.astype(np.float32), axis=0, return_index=True)
-    return points[np.sort(first)]
+    return _first_of_each(points, points.astype(np.float32))
+
+
+def _first_of_each(points: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    return points[np.sort(np.unique(keys, axis=0, return_index=True)[1])]
 
 
 def negligible(system: System) -> float:
@@ -220,8 +223,7 @@ def roots(system: System, guesses: np.ndarray, reach: np.ndarray | None = None) 
 
 def _distinct(points: np.ndarray, decimals: int) -> np.ndarray:
     """The first of the rows that round alike and have the same zeros."""
-    keys = np.hstack([points.round(decimals), points == 0])
-    return points[np.sort(np.unique(keys, axis=0, return_index=True)[1])]
+    return _first_of_each(points, np.hstack([points.round(decimals), points == 0]))
 
 
 def dimensions(system: System, points: np.ndarray, zero: float = _SINGULAR) -> np.ndarray:
